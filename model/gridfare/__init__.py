@@ -1,0 +1,51 @@
+"""Reinforcement plans, nodal prices, fixed prices and network tariffs for distribution grids."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gridfare.errors import GridfareError, GridfareWarning, InfeasibleError, InputError, SolverError
+
+if TYPE_CHECKING:
+    from gridfare.api import clear, plan, recalibrate, single_level_model
+    from gridfare.case import Case, read_case, write_case
+    from gridfare.results import open_result, write_result
+
+__all__ = [
+    "Case",
+    "GridfareError",
+    "GridfareWarning",
+    "InfeasibleError",
+    "InputError",
+    "SolverError",
+    "clear",
+    "open_result",
+    "plan",
+    "read_case",
+    "recalibrate",
+    "single_level_model",
+    "write_case",
+    "write_result",
+]
+
+# Loaded on first use, so that `gridfare --help` need not wait for the numerical libraries.
+_HOMES = {
+    "Case": "case",
+    "read_case": "case",
+    "write_case": "case",
+    "clear": "api",
+    "plan": "api",
+    "recalibrate": "api",
+    "single_level_model": "api",
+    "open_result": "results",
+    "write_result": "results",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gridfare' has no attribute {name!r}")
+    return getattr(import_module(f"gridfare.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
