@@ -1,0 +1,103 @@
+"""Reading a CSV file, however it was saved."""
+
+import csv
+import re
+from collections.abc import Collection, Iterator
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from gridfare.case import limits
+from gridfare.case.cells import TEXT
+from gridfare.case.decoding import decode, read_bytes
+from gridfare.case.findings import Findings
+from gridfare.case.headers import ROWS_SEARCHED, find_header
+from gridfare.case.table import Origin, Table
+from gridfare.errors import InputError, Problem
+
+_DELIMITERS = ",;\t|"
+_CELLS_AT_ONCE = 200_000
+
+
+def read_csv(path: Path, known: Collection[str], encoding: str | None, findings: Findings) -> Table:
+    """The table below the row that names the most `known` columns, as text."""
+    file = path.name
+    text = decode(read_bytes(path, limits.FILE_BYTES), file, encoding, findings)
+    if text.count("\n") > limits.ROWS:
+        raise InputError([Problem(f"has more than {limits.ROWS:,} rows", file)])
+    lines = text.split("\n")
+    delimiter, start = _layout(lines[:ROWS_SEARCHED], known, file)
+    records = _records(lines, start, delimiter, file)
+    _, headers = next(records)
+    limits.check_table(file, len(lines), len(headers))
+    rows, widths, cells = _body(records, len(headers))
+    origin = Origin(file, start + 1, rows)
+    _refuse_shifted_rows(widths, len(headers), delimiter, origin)
+    return Table(headers, list(cells), origin, prefers_point=delimiter == ",")
+
+
+def _layout(lines: list[str], known: Collection[str], file: str) -> tuple[str, int]:
+    """The delimiter and the position of the header: the pair that shows most known columns."""
+    if not any(line.strip() for line in lines):
+        raise InputError([Problem("is empty", file)])
+    found = {
+        delimiter: find_header((line[: 10**6].split(delimiter) for line in lines), known)
+        for delimiter in _DELIMITERS
+    }
+    delimiter = max(found, key=lambda delimiter: found[delimiter][0])
+    score, start = found[delimiter]
+    if not score:
+        cause = f"has no header row; expected columns such as {', '.join(list(known)[:3])}"
+        raise InputError([Problem(cause, file)])
+    return delimiter, start
+
+
+def _records(
+    lines: list[str], start: int, delimiter: str, file: str
+) -> Iterator[tuple[int, list[str]]]:
+    """Each record that holds anything, with the line of the file on which it begins."""
+    # Spaces after a closing quote are harmless, but the strict reader would refuse them.
+    padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+    source = (
+        padding.sub('"', line) + "\n" if '"' in line else line + "\n" for line in lines[start:]
+    )
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=True)
+    row = start + 1
+    try:
+        for record in reader:
+            if any(cell.strip() for cell in record):
+                yield row, record
+            row = start + reader.line_num + 1
+    except csv.Error as error:
+        cause = f"cannot be split into cells ({error}); look for a quotation mark without its pair"
+        raise InputError([Problem(cause, file, row)]) from error
+
+
+def _body(
+    records: Iterator[tuple[int, list[str]]], width: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The row numbers; each row's cells in all and up to its last filled one; the columns."""
+    rows, widths, blocks = [], [], [np.empty((0, width), dtype=TEXT)]
+    while batch := list(islice(records, max(1, _CELLS_AT_ONCE // width))):
+        for row, record in batch:
+            rows.append(row)
+            widths.append((len(record), any(cell.strip() for cell in record[width:])))
+            record[width:] = [""] * (width - len(record))
+        blocks.append(np.strings.strip(np.array([record for _, record in batch], dtype=TEXT)))
+    return np.array(rows), np.array(widths, dtype=int).reshape(-1, 2), np.concatenate(blocks).T
+
+
+def _refuse_shifted_rows(widths: np.ndarray, width: int, delimiter: str, origin: Origin) -> None:
+    """A delimiter too many shifts the cells after it, unless every row merely ends in one."""
+    count, overflows = widths.T
+    faulty = (overflows > 0) | (
+        (count > width) & (count != count.min(initial=count.max(initial=0)))
+    )
+    hint = "; a decimal comma or a comma in text needs quotes" if delimiter == "," else ""
+    if faulty.any():
+        raise InputError(
+            origin.problems(
+                faulty, lambda i: f"has {count[i]} cells, but the header has {width}{hint}"
+            )
+        )

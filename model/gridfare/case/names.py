@@ -1,0 +1,45 @@
+"""Matching names as people type them."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from difflib import get_close_matches
+from itertools import islice
+
+_MOST_CANDIDATES = 5_000
+
+
+def squash(name: str) -> str:
+    """A name without case, spaces or punctuation: 'P (kW)' and 'p_kw' are both 'pkw'."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def keyword(text: str) -> str:
+    """A keyword in its own spelling: 'Time of use' is 'time_of_use'."""
+    return re.sub(r"[\s-]+", "_", text.strip().casefold())
+
+
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known name that `name` most resembles, if any is close."""
+    spellings = {squash(option): option for option in islice(known, _MOST_CANDIDATES)}
+    matches = get_close_matches(squash(name), spellings, n=1, cutoff=cutoff)
+    return spellings[matches[0]] if matches else None
+
+
+def suggestion(name: str, known: Collection[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or a few of them."""
+    if match := nearest(name, known):
+        return f"; did you mean {match!r}?"
+    return f"; known are {listed(list(known))}" if len(known) else ""
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """Names in quotes, cut short where there are many."""
+    shown = ", ".join(repr(str(name)) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def file_stem(name: str) -> str:
+    """A file name for `name` that stays in its folder on every system."""
+    stem = re.sub(r"[^\w.+-]+", "-", name)[:60].strip(".-") or "case"
+    is_windows_device = re.fullmatch(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", stem, re.IGNORECASE)
+    return f"case-{stem}" if is_windows_device else stem

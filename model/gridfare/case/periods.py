@@ -1,0 +1,101 @@
+"""The scenarios and times of a case, with the series over them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gridfare.case.names import suggestion
+from gridfare.case.table import Origin
+
+DIMS = ("scenario", "time")
+ONLY_SCENARIO = "base"
+
+
+@dataclass(frozen=True)
+class Periods:
+    """A full grid of scenarios by times."""
+
+    scenario: pd.Index
+    time: pd.Index
+    hours: np.ndarray
+    """By scenario and time."""
+    names: tuple[str, ...]
+    values: np.ndarray
+    """By scenario, time and series."""
+    utc_offset: np.ndarray | None = None
+    """By time, how many hours local clocks are ahead of `time`; None where no zone is known."""
+    origin: Origin = field(default_factory=lambda: Origin("series"))
+    """Of the periods in the order of `hours.ravel()`."""
+
+    @classmethod
+    def single_hour(cls) -> "Periods":
+        scenario, time = labelled([ONLY_SCENARIO], "scenario"), labelled(["0"], "time")
+        return cls(scenario, time, np.ones((1, 1)), (), np.empty((1, 1, 0)))
+
+    @property
+    def local_time(self) -> pd.DatetimeIndex | None:
+        if not isinstance(self.time, pd.DatetimeIndex):
+            return None
+        if self.utc_offset is None:
+            return self.time
+        return self.time + pd.to_timedelta(np.round(self.utc_offset * 3600), unit="s")
+
+    def time_texts(self) -> np.ndarray:
+        """The times as text: labels, or ISO stamps with their offset where it is known."""
+        local = self.local_time
+        if local is None:
+            return self.time.to_numpy()
+        texts = np.datetime_as_string(local.to_numpy(), unit="s").astype(object)
+        if self.utc_offset is None:
+            return texts
+        return texts + np.array([_offset_text(hours) for hours in self.utc_offset], dtype=object)
+
+    def position(self, name: str) -> int | None:
+        """Where a series is. Headers vary in case and spaces, so these may differ if it is clear."""
+        return self._positions.get(name, self._loose_positions.get(loosely(name)))
+
+    def unknown(self, name: str) -> str:
+        """What to say of a name that is not a series."""
+        hint = suggestion(name, self.names) if self.names else "; the case has no series"
+        return f"{name!r} is not a series{hint}"
+
+    def array(self, values: np.ndarray) -> xr.DataArray:
+        """Label values that are by scenario and time."""
+        return xr.DataArray(values, self._coordinates, DIMS)
+
+    def select(self, indexers: Mapping[str, Any]) -> xr.DataArray:
+        """The values of every series, along a last dimension, in the periods picked by position."""
+        return xr.DataArray(self.values, self._coordinates, (*DIMS, "series")).isel(indexers)
+
+    @cached_property
+    def _coordinates(self) -> xr.Coordinates:
+        return xr.Coordinates({"scenario": self.scenario, "time": self.time})
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.names)}
+
+    @cached_property
+    def _loose_positions(self) -> dict[str, int]:
+        loose = pd.Index([loosely(name) for name in self.names])
+        return {loose[i]: int(i) for i in np.flatnonzero(~loose.duplicated(keep=False))}
+
+
+def labelled(labels: Any, name: str) -> pd.Index:
+    """An index of text labels."""
+    return pd.Index([str(label) for label in labels], name=name, dtype=object)
+
+
+def loosely(name: str) -> str:
+    """The name of a series without case, spaces or underscores."""
+    return "".join(name.casefold().replace("_", " ").split())
+
+
+def _offset_text(hours: float) -> str:
+    whole, minutes = divmod(round(abs(hours) * 60), 60)
+    return f"{'-' if hours < 0 else '+'}{whole:02}:{minutes:02}"

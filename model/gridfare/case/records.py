@@ -1,0 +1,147 @@
+"""The bus, line and user tables with every cell read and checked on its own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gridfare.case import cells
+from gridfare.case.findings import Findings
+from gridfare.case.headers import known_columns
+from gridfare.case.names import suggestion
+from gridfare.case.numerals import Notation
+from gridfare.case.schema import BUSES, Column, Schema
+from gridfare.case.table import Origin, Table
+from gridfare.errors import InputError, Problem
+
+SINGLE_AREA = "all"
+
+
+@dataclass(frozen=True)
+class Records:
+    """A typed table by label, and the means to report on its rows."""
+
+    frame: pd.DataFrame
+    origin: Origin
+    findings: Findings
+    unread: dict[str, np.ndarray]
+    """By column, the cells that are empty in `frame` only because they were faulty."""
+
+    def refuse(self, faulty: ArrayLike, cause: str | Callable[[int], str]) -> None:
+        self.findings.errors += self.origin.problems(faulty, cause)
+
+    def warn(self, doubtful: ArrayLike, cause: str) -> None:
+        """One warning, at the first of the rows."""
+        positions = np.flatnonzero(doubtful)
+        if len(positions):
+            more = f" (and {len(positions) - 1:,} more like this)" if len(positions) > 1 else ""
+            self.findings.warnings.append(self.origin.problem(positions[0], cause + more))
+
+    def given(self, *columns: str) -> np.ndarray:
+        """The rows in which anything was typed in one of these columns of numbers."""
+        typed = [self.frame[name].notna().to_numpy() | self.unread[name] for name in columns]
+        return np.any(typed, axis=0)
+
+    def refuse_unknown(self, column: str, known: pd.Index, noun: str) -> None:
+        labels = self.frame[column].to_numpy()
+        self.refuse(
+            ~self.frame[column].isin(known) & (labels != ""),
+            lambda i: f"{column} {labels[i]!r} is not {noun}{suggestion(labels[i], known)}",
+        )
+
+
+def read_records(table: Table, schema: Schema, decimal: str | None, findings: Findings) -> Records:
+    """Type a table by its schema. Raises where it lacks what every further check needs."""
+    given = known_columns(table, schema, findings)
+    _require_columns_and_rows(table, schema, given)
+    numeric = [given[c.name] for c in schema.columns if c.name in given and "number" in c.holds]
+    notation = cells.table_notation(table, numeric, decimal)
+    if schema is BUSES:
+        given.setdefault("area", np.full(len(table), SINGLE_AREA, dtype=object))
+    parsed = {
+        column.name: _parse(column, given[column.name], notation)
+        if column.name in given
+        else _absent(column, len(table))
+        for column in schema.columns
+    }
+    labels = parsed[schema.key].values
+    origin = replace(table.origin, noun=schema.key, labels=labels)
+    for column in schema.columns:
+        findings.errors += _cell_problems(column, parsed[column.name], origin)
+    index = pd.Index(labels, name=schema.key, dtype=object)
+    frame = pd.DataFrame(
+        {
+            name: pd.Series(parsed[name].values, index, dtype=parsed[name].values.dtype)
+            for name in schema.names[1:]
+        },
+        index,
+    )
+    records = Records(frame, origin, findings, {name: p.faulty for name, p in parsed.items()})
+    records.refuse(
+        index.duplicated() & (labels != ""),
+        lambda i: f"duplicate of {origin.row_name(int(np.argmax(labels == labels[i])))}",
+    )
+    return records
+
+
+def _require_columns_and_rows(table: Table, schema: Schema, given: dict[str, np.ndarray]) -> None:
+    missing = [c.name for c in schema.columns if c.required and c.name not in given]
+    if missing:
+        raise InputError(table.origin.header_problem(f"no column {name!r}") for name in missing)
+    if not len(table):
+        raise InputError([Problem(f"has no rows; a case needs {schema.name}", table.origin.file)])
+
+
+def _parse(column: Column, given: np.ndarray, notation: Notation) -> cells.Parsed:
+    match column.holds:
+        case "label":
+            return cells.read_labels(given)
+        case "flag":
+            return cells.read_flags(given)
+        case "number":
+            return cells.read_numbers(given, notation)
+    return cells.read_numbers_or_labels(given, notation)
+
+
+def _absent(column: Column, length: int) -> cells.Parsed:
+    empty = {"label": "", "flag": True}.get(column.holds, np.nan)
+    return cells.Parsed(np.full(length, empty, dtype=object if "label" in column.holds else None))
+
+
+def _cell_problems(column: Column, parsed: cells.Parsed, origin: Origin) -> list[Problem]:
+    """The problems of single cells. Numbers out of range are blanked, to spare later checks."""
+    values = parsed.values
+    if "number" in column.holds:
+        for position, demand in _out_of_range(column, numbers_among(values)).items():
+            parsed.faults[position] = f"must be {demand}, not {values[position]:g}"
+            values[position] = np.nan
+    problems = parsed.problems(column.name, origin)
+    if column.required:
+        empty = values == "" if column.holds == "label" else np.isnan(values)
+        problems += origin.problems(empty & ~parsed.faulty, f"{column.name} is empty")
+    return problems
+
+
+def _out_of_range(column: Column, values: np.ndarray) -> dict[int, str]:
+    no_limit = " (empty for no limit)" if column.may_be_infinite else ""
+    breaches = {
+        f"at least {column.at_least:g}": values < column.at_least,
+        f"above {column.above:g}{no_limit}": values <= column.above,
+        f"at most {column.at_most:g}": values > column.at_most,
+        "finite": np.isinf(values) & (not column.may_be_infinite),
+    }
+    return {int(i): demand for demand, faulty in breaches.items() for i in np.flatnonzero(faulty)}
+
+
+def numbers_among(values: np.ndarray) -> np.ndarray:
+    """The numbers of a column that may also hold names, with NaN for the names."""
+    if values.dtype != object:
+        return values
+    return np.array([np.nan if isinstance(value, str) else value for value in values], dtype=float)
+
+
+def names_among(values: np.ndarray) -> np.ndarray:
+    """The names of a column that may also hold numbers, with "" for the numbers."""
+    return np.array([value if isinstance(value, str) else "" for value in values], dtype=object)

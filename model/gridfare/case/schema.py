@@ -1,0 +1,111 @@
+"""The columns of the bus, line and user tables."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from gridfare.case.settings import VOLTAGE_RANGE
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column: what it means, what its cells hold, and the range of its numbers."""
+
+    name: str
+    meaning: str
+    units: str = "1"
+    holds: Literal["number", "label", "flag", "number or label"] = "number"
+    required: bool = False
+    at_least: float = -math.inf
+    above: float = -math.inf
+    at_most: float = math.inf
+    may_be_infinite: bool = False
+
+
+@dataclass(frozen=True)
+class Schema:
+    """A table. Its first column labels the rows."""
+
+    name: str
+    columns: tuple[Column, ...]
+
+    @property
+    def key(self) -> str:
+        return self.columns[0].name
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+
+def _label(name: str, meaning: str, required: bool = False) -> Column:
+    return Column(name, meaning, holds="label", required=required)
+
+
+def _limit(name: str, meaning: str) -> Column:
+    return Column(name, meaning, "kW", at_least=0, may_be_infinite=True)
+
+
+_LOWEST, _HIGHEST = VOLTAGE_RANGE
+
+BUSES = Schema(
+    "buses",
+    (
+        _label("bus", "Bus", required=True),
+        _label("area", "Area with one fixed price"),
+        Column("v_min_pu", "Lowest voltage allowed", "p.u.", at_least=_LOWEST, at_most=_HIGHEST),
+        Column("v_max_pu", "Highest voltage allowed", "p.u.", above=_LOWEST, at_most=_HIGHEST),
+        Column("base_kv", "Nominal voltage", "kV", above=0),
+        Column("v_set_pu", "Voltage held by a substation", "p.u.", above=_LOWEST, at_most=_HIGHEST),
+        Column("shunt_kw", "Active power taken by the shunt at 1 p.u.", "kW"),
+        Column("shunt_kvar", "Reactive power taken by the shunt at 1 p.u.", "kVAr"),
+        Column("x", "Horizontal drawing coordinate"),
+        Column("y", "Vertical drawing coordinate"),
+    ),
+)
+
+LINES = Schema(
+    "lines",
+    (
+        _label("line", "Line", required=True),
+        _label("from_bus", "Bus at the line's first end", required=True),
+        _label("to_bus", "Bus at the line's second end", required=True),
+        Column("r_ohm", "Series resistance", "ohm", at_least=0),
+        Column("x_ohm", "Series reactance", "ohm"),
+        Column("g_us", "Shunt conductance", "uS", at_least=0),
+        Column("b_us", "Shunt susceptance", "uS"),
+        Column("r_pu", "Series resistance", "p.u.", at_least=0),
+        Column("x_pu", "Series reactance", "p.u."),
+        Column("g_pu", "Shunt conductance", "p.u.", at_least=0),
+        Column("b_pu", "Shunt susceptance", "p.u."),
+        Column("tap", "Off-nominal turns ratio at from_bus", above=0),
+        _limit("capacity_kw", "Limit on active power leaving from_bus"),
+        _limit("reverse_capacity_kw", "Limit on active power leaving to_bus"),
+        Column("rating_a", "Limit on series current", "A", above=0, may_be_infinite=True),
+        Column("rating_kva", "Limit on series current", "kVA", above=0, may_be_infinite=True),
+        Column("candidate", "Whether the line may be expanded", holds="flag"),
+        Column("fixed_cost", "Fixed cost of expansion step 1", "{money}", at_least=0),
+        Column("variable_cost", "Cost of the capacity added", "{money}/kW", at_least=0),
+    ),
+)
+
+USERS = Schema(
+    "users",
+    (
+        _label("user", "User", required=True),
+        _label("bus", "Bus of the user", required=True),
+        _label("kind", "Kind of user", required=True),
+        Column("p_kw", "Active demand or maximum", "kW", required=True),
+        Column("q_kvar", "Reactive demand or maximum", "kVAr"),
+        Column("p_min_kw", "Minimum active power", "kW"),
+        Column("q_min_kvar", "Minimum reactive power", "kVAr"),
+        Column("bid", "Bid", "{money}/kWh", holds="number or label"),
+        _label("profile", "Series that scales the powers"),
+        _label("q_profile", "Series that scales the reactive powers"),
+        _label("group", "Group of users"),
+    ),
+)
+
+SCHEMAS = (BUSES, LINES, USERS)
+KINDS = ("fixed", "flexible", "generator")
+SERIES_COLUMNS = ("time", "scenario", "hours")

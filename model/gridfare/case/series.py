@@ -1,0 +1,175 @@
+"""Turning a series table, with a row for each period, into a grid of scenarios by times."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gridfare.case import cells, limits
+from gridfare.case.findings import Findings
+from gridfare.case.headers import is_remark, near_miss, split_columns
+from gridfare.case.names import listed, squash
+from gridfare.case.numerals import Notation
+from gridfare.case.periods import DIMS, ONLY_SCENARIO, Periods, labelled, loosely
+from gridfare.case.schema import SERIES_COLUMNS
+from gridfare.case.settings import InputSettings
+from gridfare.case.table import Origin, Table
+from gridfare.case.timeline import ZONE_HINT, Timeline, read_timeline, step_hours, time_texts
+from gridfare.errors import InputError, Problem
+
+_OTHER_NAMES = {"hrs": "hours", "duration": "hours", "weight": "hours", "timestamp": "time"}
+
+
+def table_of_dataset(dataset: xr.Dataset, file: str) -> Table:
+    """The table of a Dataset whose variables are over time, scenario or both."""
+    dims = [dim for dim in DIMS if dim in dataset.dims]
+    names = [*dims, *dataset.data_vars]
+    names += [name for name in SERIES_COLUMNS if name in dataset.coords and name not in names]
+    problems = [
+        Problem(f"{name!r} has the dimension {dim!r}; only scenario and time are allowed", file)
+        for name in names
+        for dim in dataset[name].dims
+        if dim not in DIMS
+    ]
+    sizes = {dim: dataset.sizes[dim] for dim in dims}
+    if np.prod([len(names), *sizes.values()], dtype=float) > limits.CELLS:
+        problems.append(Problem(f"has more than {limits.CELLS:,} values", file))
+    if problems:
+        raise InputError(problems)
+    columns = [dataset[name].variable.set_dims(sizes).to_numpy().ravel() for name in names]
+    return Table([str(name) for name in names], columns, Origin(file))
+
+
+def read_periods(
+    table: Table, used: Collection[str], options: InputSettings, findings: Findings
+) -> Periods:
+    """The periods of a table. A faulty series is an error if `used` names it, else left out."""
+    known, others = split_columns(table, SERIES_COLUMNS, findings)
+    used = set(map(loosely, used))
+    _check_shape(table, known, [name for name in others if loosely(name) not in used], findings)
+    texts = time_texts(known["time"])
+    origin = replace(table.origin, noun="time", labels=texts)
+    others = {name: c for name, c in others.items() if loosely(name) in used or not is_remark(name)}
+    numeric = [*others.values(), *([known["hours"]] if "hours" in known else [])]
+    notation = cells.table_notation(table, numeric, options.decimal)
+    series = _read_series(others, used, notation, origin, findings)
+    hours = _read_hours(known["hours"], notation, origin, findings) if "hours" in known else None
+
+    codes, scenarios = _read_scenarios(known.get("scenario"), texts, origin)
+    timeline = read_timeline(texts, codes, options, origin)
+    rows = _rows_by_period(codes, scenarios, timeline, origin)
+    if hours is None:
+        hours = np.ones(len(table))
+        with findings.collecting():
+            hours = step_hours(timeline, origin)[timeline.codes]
+    values = np.empty((*rows.shape, len(series)))
+    for position, column in enumerate(series.values()):
+        values[..., position] = column[rows]
+    file_rows = None if origin.rows is None else origin.rows[rows.ravel()]
+    origin = replace(origin, rows=file_rows, labels=texts[rows.ravel()])
+    return Periods(
+        scenarios, timeline.time, hours[rows], tuple(series), values, timeline.utc_offset, origin
+    )
+
+
+def _check_shape(
+    table: Table, known: Collection[str], unused: list[str], findings: Findings
+) -> None:
+    absent = [name for name in SERIES_COLUMNS if name not in known]
+    for header in (header for header in unused if not is_remark(header)):
+        meant = _OTHER_NAMES.get(squash(header)) or near_miss(header, absent)
+        if meant in absent:
+            cause = f"unused column {header!r}; did you mean {meant!r}? If not, name it '#{header}'"
+            findings.errors.append(table.origin.header_problem(cause))
+    if "time" in absent:
+        raise InputError([table.origin.header_problem("no column 'time'")])
+    if not len(table):
+        raise InputError([Problem("has no rows", table.origin.file)])
+
+
+def _read_series(
+    columns: dict[str, np.ndarray],
+    used: Collection[str],
+    notation: Notation,
+    origin: Origin,
+    findings: Findings,
+) -> dict[str, np.ndarray]:
+    series = {}
+    for name, column in columns.items():
+        parsed = cells.read_numbers(column, notation, percentages=True)
+        problems = _value_problems(name, parsed, origin)
+        if loosely(name) in used or not problems:
+            findings.errors += problems
+            series[name] = parsed.values
+        elif np.isfinite(parsed.values).any():
+            cause = f"{problems[0].cause}; nothing uses this series, so it is left out"
+            findings.warnings.append(replace(problems[0], cause=cause))
+    return series
+
+
+def _read_hours(
+    column: np.ndarray, notation: Notation, origin: Origin, findings: Findings
+) -> np.ndarray:
+    if column.dtype.kind == "m":
+        column = column / np.timedelta64(1, "h")
+    parsed = cells.read_numbers(column, notation)
+    hours = parsed.values
+    findings.errors += _value_problems("hours", parsed, origin)
+    findings.errors += origin.problems(
+        hours <= 0, lambda i: f"hours must be above 0, not {hours[i]:g}"
+    )
+    return hours
+
+
+def _value_problems(name: str, parsed: cells.Parsed, origin: Origin) -> list[Problem]:
+    values = parsed.values
+    if np.isfinite(values).all():
+        return []
+    return [
+        *parsed.problems(name, origin),
+        *origin.problems(np.isnan(values) & ~parsed.faulty, f"{name} has a gap: no value is given"),
+        *origin.problems(np.isinf(values), f"{name} must be finite"),
+    ]
+
+
+def _read_scenarios(
+    column: np.ndarray | None, times: np.ndarray, origin: Origin
+) -> tuple[np.ndarray, pd.Index]:
+    problems = origin.problems(times == "", "time is empty")
+    labels = np.full(len(times), ONLY_SCENARIO, dtype=object)
+    if column is not None:
+        parsed = cells.read_labels(column)
+        problems += parsed.problems("scenario", origin)
+        if (parsed.values != "").any():
+            labels = parsed.values
+            problems += origin.problems((labels == "") & ~parsed.faulty, "scenario is empty")
+    if problems:
+        raise InputError(problems)
+    codes, scenarios = pd.factorize(labels)
+    return codes, labelled(scenarios, "scenario")
+
+
+def _rows_by_period(
+    codes: np.ndarray, scenarios: pd.Index, timeline: Timeline, origin: Origin
+) -> np.ndarray:
+    """The row of each scenario and time. Every pair must have exactly one."""
+    period = codes * len(timeline.time) + timeline.codes
+    repeated = pd.Index(period).duplicated()
+    hint = f"; {ZONE_HINT}" if timeline.lacks_zone else ""
+    problems = origin.problems(
+        repeated,
+        lambda i: f"duplicate of {origin.row_name(int(np.argmax(period == period[i])))}{hint}",
+    )
+
+    def lacking(row: int) -> str:
+        others = scenarios.delete(codes[timeline.codes == timeline.codes[row]])
+        return f"is missing from scenario {listed(others)}; all scenarios need the same times"
+
+    incomplete = np.bincount(timeline.codes[~repeated]) < len(scenarios)
+    is_first = ~pd.Index(timeline.codes).duplicated()
+    problems += origin.problems(incomplete[timeline.codes] & is_first, lacking)
+    if problems:
+        raise InputError(problems)
+    return np.argsort(period).reshape(len(scenarios), len(timeline.time))

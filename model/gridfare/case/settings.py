@@ -1,0 +1,254 @@
+"""The settings of a case: what case.toml holds."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from numbers import Integral
+from typing import Annotated, Any, Literal, Self, get_args
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_validator,
+)
+
+from gridfare.case.names import keyword, nearest, suggestion
+
+FORMAT = 1
+VOLTAGE_RANGE = (0.0, 2.0)
+
+Design = Literal[
+    "capacity", "energy", "net_energy", "peak", "coincident_peak", "time_of_use", "standing"
+]
+Objective = Literal["welfare_less_tariff", "welfare"]
+
+# Wide enough for three thirds typed as 0.333333.
+_SUM_TOLERANCE = 1e-5
+
+
+def _label(value: Any) -> str:
+    if isinstance(value, str | Integral) and not isinstance(value, bool):
+        return str(value).strip()
+    raise ValueError(f"must be text in quotes, not {value!r}")
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"must be a number, not {str(value).lower()}")
+    return value
+
+
+def _price(value: Any) -> float | str:
+    with suppress(ValueError, TypeError, OverflowError):
+        value = float(_not_a_flag(value))
+    if isinstance(value, float) and math.isfinite(value):
+        return value
+    if isinstance(value, str) and value.strip():
+        return value.strip()
+    raise ValueError(f"must be a finite number or the name of a series, not {value!r}")
+
+
+def _several(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list | tuple | set | range | np.ndarray) else (value,)
+
+
+def _one_of(value: Any, choices: Any) -> str:
+    word = keyword(str(value))
+    if word not in get_args(choices):
+        raise ValueError(f"unknown choice {value!r}{suggestion(word, get_args(choices))}")
+    return word
+
+
+def _sums_to_one(shares: dict[str, float]) -> dict[str, float]:
+    total = math.fsum(shares.values())
+    if shares and abs(total - 1) > _SUM_TOLERANCE:
+        raise ValueError(f"the values sum to {total:.6g}, not to 1")
+    return shares
+
+
+def _limit_to_lift(text: str) -> str:
+    kind, colon, label = text.partition(":")
+    kind = keyword(kind)
+    if kind not in (("bus", "line") if colon else ("voltage", "lines", "all")):
+        raise ValueError(f"{text!r} is none of voltage, lines, all, bus:LABEL and line:LABEL")
+    return f"{kind}{colon}{label.strip()}"
+
+
+Label = Annotated[str, BeforeValidator(_label)]
+Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Voltage = Annotated[Number, Field(ge=VOLTAGE_RANGE[0], le=VOLTAGE_RANGE[1])]
+ClockHour = Annotated[Number, Field(ge=0, le=24)]
+Price = Annotated[float | str, BeforeValidator(_price)]
+LimitToLift = Annotated[Label, AfterValidator(_limit_to_lift)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class GridSettings(Section):
+    substation: str | tuple[str, ...]
+    base_kv: Positive | None = None
+    base_mva: Positive | None = None
+    substation_voltage_pu: Annotated[Voltage, Field(gt=0)] = 1.0
+    v_min_pu: Voltage = 0.9
+    v_max_pu: Voltage = 1.1
+    relax: Annotated[tuple[LimitToLift, ...], BeforeValidator(_several)] = ()
+
+    @property
+    def substations(self) -> tuple[str, ...]:
+        return _several(self.substation)
+
+    @field_validator("substation", mode="before")
+    @classmethod
+    def _labels(cls, value: Any) -> str | tuple[str, ...]:
+        labels = tuple(dict.fromkeys(map(_label, _several(value))))
+        if not labels:
+            raise ValueError("must name at least one bus")
+        return labels[0] if len(labels) == 1 else labels
+
+    @model_validator(mode="after")
+    def _ordered_limits(self) -> Self:
+        if self.v_min_pu > self.v_max_pu:
+            raise ValueError(f"v_min_pu {self.v_min_pu:g} is above v_max_pu {self.v_max_pu:g}")
+        return self
+
+
+class MarketSettings(Section):
+    energy_price: Price
+    reactive_price: Price = 0.0
+    reserve_up_price: Price = 0.0
+    reserve_down_price: Price = 0.0
+
+
+class ExpansionSettings(Section):
+    steps: Annotated[tuple[NonNegative, ...], BeforeValidator(_several)] = (0.0,)
+    fixed_cost: NonNegative = 0.0
+    variable_cost: NonNegative = 0.0
+    budget: NonNegative | None = None
+    upstream_first: bool = False
+    lifetime_years: Positive | None = None
+    discount_rate: NonNegative = 0.0
+
+    @field_validator("steps")
+    @classmethod
+    def _sorted_from_zero(cls, steps: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(sorted({0.0, *steps}))
+
+    @field_validator("discount_rate")
+    @classmethod
+    def _a_fraction(cls, rate: float) -> float:
+        if rate >= 1:
+            raise ValueError(f"must be a fraction: write {rate / 100:g} for {rate:g}%")
+        return rate
+
+    @model_validator(mode="after")
+    def _rate_has_lifetime(self) -> Self:
+        if self.discount_rate and self.lifetime_years is None:
+            raise ValueError("discount_rate needs lifetime_years")
+        return self
+
+    def share_of_capital(self, hours: float) -> float:
+        """The part of a cost, as typed, that falls on so many hours."""
+        years, rate = self.lifetime_years, self.discount_rate
+        if years is None:
+            return 1.0
+        annuity = rate / -math.expm1(-years * math.log1p(rate)) if rate else 1 / years
+        return annuity * hours / 8760
+
+
+class TariffSettings(Section):
+    residual_cost: Number = 0.0
+    design: Design | dict[Design, float] = "capacity"
+    group_weights: dict[Label, NonNegative] = {}
+    area_weights: dict[Label, NonNegative] = {}
+    time_of_use: Label | None = None
+    peak_hours: tuple[ClockHour, ClockHour] = (16.0, 19.0)
+    coincident_hours: Positive | None = None
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """The share of the revenue that each design raises."""
+        design = {self.design: 1.0} if isinstance(self.design, str) else self.design
+        return {name: share / math.fsum(design.values()) for name, share in design.items()}
+
+    @field_validator("design", mode="before")
+    @classmethod
+    def _known_designs(cls, value: Any) -> str | dict[str, float]:
+        if not isinstance(value, Mapping) or not value:
+            return _one_of(value, Design)
+        if not all(isinstance(share, int | float) and share >= 0 for share in value.values()):
+            raise ValueError("every share must be a number from 0 to 1")
+        return _sums_to_one({_one_of(name, Design): share for name, share in value.items()})
+
+    @field_validator("peak_hours", mode="before")
+    @classmethod
+    def _start_and_end(cls, value: Any) -> Any:
+        hours = _several(value)
+        if len(hours) != 2 or hours[0] == hours[1]:
+            raise ValueError("must be two different clock hours, as in [16, 19]")
+        return hours
+
+
+class PlanningSettings(Section):
+    objective: Annotated[Objective, BeforeValidator(lambda value: _one_of(value, Objective))] = (
+        "welfare_less_tariff"
+    )
+
+
+class InputSettings(Section):
+    """How to read what the files themselves leave open."""
+
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    day_first: bool | None = None
+    time_zone: str | None = None
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError(f"unknown encoding {name!r}; an example is 'cp1252'") from None
+        return name
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            return name if name is None else ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            example = nearest(str(name), available_timezones()) or "Europe/London"
+            raise ValueError(f"unknown time zone {name!r}; an example is {example!r}") from None
+
+
+class Settings(Section):
+    """Everything about a case that is not a table. The attributes follow case.toml."""
+
+    format: int = FORMAT
+    name: Label = "case"
+    money: Label = "money"
+    grid: GridSettings
+    market: MarketSettings
+    expansion: ExpansionSettings = ExpansionSettings()
+    tariff: TariffSettings = TariffSettings()
+    planning: PlanningSettings = PlanningSettings()
+    scenarios: Annotated[dict[Label, NonNegative], AfterValidator(_sums_to_one)] = {}
+    input: InputSettings = InputSettings()
+
+    @field_validator("format")
+    @classmethod
+    def _readable(cls, number: int) -> int:
+        if number != FORMAT:
+            advice = "; upgrade gridfare" if number > FORMAT else ""
+            raise ValueError(f"this version reads format {FORMAT}, not {number}{advice}")
+        return number

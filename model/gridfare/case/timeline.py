@@ -1,0 +1,157 @@
+"""The time column of a series table: its order, its time zone and the length of its steps."""
+
+import datetime
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gridfare.case.cells import label_text
+from gridfare.case.periods import labelled
+from gridfare.case.settings import InputSettings
+from gridfare.case.stamps import Stamps, clock_hours, read_stamps
+from gridfare.case.table import Origin
+from gridfare.errors import InputError
+
+ZONE_HINT = "if the clocks changed here, set input.time_zone, as in 'Europe/London'"
+
+_HOUR = pd.Timedelta(hours=1)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The distinct times of a table, and which of them each row has."""
+
+    time: pd.Index
+    codes: np.ndarray
+    utc_offset: np.ndarray | None = None
+
+    @property
+    def lacks_zone(self) -> bool:
+        return isinstance(self.time, pd.DatetimeIndex) and self.utc_offset is None
+
+
+def time_texts(cells: np.ndarray) -> np.ndarray:
+    """The time column as text, whatever it was held as."""
+    if cells.dtype.kind == "M":
+        texts = np.datetime_as_string(cells, unit="ms").astype(object)
+        return np.array(["" if text == "NaT" else text.removesuffix(".000") for text in texts], "O")
+    items = pd.to_timedelta(cells) if cells.dtype.kind == "m" else cells.tolist()
+    return np.array([_time_text(cell) for cell in items], dtype=object)
+
+
+def read_timeline(
+    texts: np.ndarray, scenarios: np.ndarray, options: InputSettings, origin: Origin
+) -> Timeline:
+    """Stamps in order of time, in UTC where their zone is known; or labels in file order."""
+    stamps = read_stamps(texts, options.day_first, origin)
+    if stamps is None:
+        codes, labels = pd.factorize(texts)
+        return Timeline(labelled(labels, "time"), codes)
+    offset = _utc_offsets(stamps, scenarios, options.time_zone, origin)
+    instants = stamps.local if offset is None else stamps.local - _duration(offset)
+    unique, first_rows, codes = np.unique(instants, return_index=True, return_inverse=True)
+    time = pd.DatetimeIndex(unique, name="time").as_unit("ns")
+    if options.time_zone:
+        local = time.tz_localize("UTC").tz_convert(options.time_zone).tz_localize(None)
+        return Timeline(time, codes, ((local - time) / _HOUR).to_numpy())
+    return Timeline(time, codes, None if offset is None else offset[first_rows])
+
+
+def step_hours(timeline: Timeline, origin: Origin) -> np.ndarray:
+    """The hours that each time stands for where no column says: the even step between them."""
+    time = timeline.time
+    is_stamped = isinstance(time, pd.DatetimeIndex)
+    elapsed = ((time - time[0]) / _HOUR).to_numpy() if is_stamped else clock_hours(time)
+    if elapsed is None:
+        _refuse_serial_dates(timeline, origin)
+    if elapsed is None or len(time) == 1:
+        return np.ones(len(time))
+    order = np.argsort(elapsed)
+    steps = np.diff(np.round(elapsed[order] * 3600)) / 3600
+    if timeline.utc_offset is not None and (steps + np.diff(timeline.utc_offset) == 24).all():
+        return np.append(steps, 24.0)  # Whole days, of which some have 23 or 25 hours.
+    usual = pd.Series(steps).mode().min()
+    step_before = np.empty(len(time))
+    step_before[order] = np.append(usual, steps)
+    _refuse_uneven_steps(timeline, step_before, usual, origin)
+    return np.full(len(time), usual)
+
+
+def _refuse_uneven_steps(
+    timeline: Timeline, step_before: np.ndarray, usual: float, origin: Origin
+) -> None:
+    def cause(row: int) -> str:
+        step = step_before[timeline.codes[row]]
+        text = (
+            f"comes {step:g} h after the time before it, but the usual step is {usual:g} h; "
+            f"{'fill the gap' if step > usual else 'correct it'}, or add an hours column"
+        )
+        return f"{text}; {ZONE_HINT}" if timeline.lacks_zone and step == usual + 1 else text
+
+    uneven = (step_before != usual)[timeline.codes] & ~pd.Index(timeline.codes).duplicated()
+    if uneven.any():
+        raise InputError(origin.problems(uneven, cause))
+
+
+def _refuse_serial_dates(timeline: Timeline, origin: Origin) -> None:
+    """As labels, a spreadsheet's day counts or Unix times would silently count an hour each."""
+    numbers = pd.to_numeric(pd.Series(timeline.time).str.replace(",", "."), errors="coerce")
+    is_day_count = numbers.between(30_000, 80_000).all() and (numbers % 1 != 0).any()
+    if is_day_count or (numbers > 10**7).all():
+        cause = "looks like a date stored as a number; write it as a date, or add an hours column"
+        raise InputError([origin.problem(0, cause)])
+
+
+def _utc_offsets(
+    stamps: Stamps, scenarios: np.ndarray, zone: str | None, origin: Origin
+) -> np.ndarray | None:
+    unstated = np.isnan(stamps.utc_offset)
+    if not unstated.any():
+        return stamps.utc_offset
+    if zone is None and unstated.all():
+        return None
+    if zone is None:
+        cause = "has no UTC offset, though other times have; add it, or set input.time_zone"
+        raise InputError(origin.problems(unstated, cause))
+    summer, winter = (_offsets_in(stamps.local, zone, is_summer) for is_summer in (True, False))
+    if (skipped := unstated & np.isnan(summer)).any():
+        cause = f"does not exist in {zone}, where the clocks went forward"
+        raise InputError(origin.problems(skipped, cause))
+    is_later = _second_pass(stamps.local, scenarios, unstated & (summer != winter), origin)
+    in_zone = np.where(is_later, np.minimum(summer, winter), np.maximum(summer, winter))
+    return np.where(unstated, in_zone, stamps.utc_offset)
+
+
+def _offsets_in(local: pd.DatetimeIndex, zone: str, is_summer: bool) -> np.ndarray:
+    zoned = local.tz_localize(zone, ambiguous=np.full(len(local), is_summer), nonexistent="NaT")
+    return ((local - zoned.tz_convert(None)) / _HOUR).to_numpy()
+
+
+def _second_pass(
+    local: pd.DatetimeIndex, scenarios: np.ndarray, repeated: np.ndarray, origin: Origin
+) -> np.ndarray:
+    """The rows in the second run of the hour that clocks repeat. Only the rows' order tells."""
+    is_later = np.zeros(len(local), dtype=bool)
+    for scenario in np.unique(scenarios[repeated]):
+        own = scenarios == scenario
+        others = local[own & ~repeated]
+        if not (others.is_monotonic_increasing or others.is_monotonic_decreasing):
+            cause = "occurs twice as the clocks go back; sort the rows by time, or add UTC offsets"
+            raise InputError(origin.problems(own & repeated, cause))
+        keep = "first" if others.is_monotonic_increasing else "last"
+        is_later[own] = local[own].duplicated(keep)
+    return is_later
+
+
+def _duration(hours: np.ndarray) -> np.ndarray:
+    return np.round(hours * 3600).astype("int64").astype("timedelta64[s]")
+
+
+def _time_text(cell: object) -> str:
+    if isinstance(cell, datetime.timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}".removesuffix(":00")
+    if isinstance(cell, datetime.time):
+        return cell.isoformat("seconds" if cell.second else "minutes")
+    return label_text(cell)

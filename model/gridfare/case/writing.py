@@ -1,0 +1,99 @@
+"""Writing a case as a folder that people can edit."""
+
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from gridfare.case.case import Case
+from gridfare.case.periods import ONLY_SCENARIO, Periods
+from gridfare.case.schema import SCHEMAS, Schema
+from gridfare.case.settings import Settings
+from gridfare.case.settings_file import SETTINGS_FILE
+from gridfare.errors import InputError
+
+_ALWAYS_WRITTEN = {"area", "capacity_kw"}
+
+
+def write_case(case: Case, folder: str | Path, notes: Iterable[str] = ()) -> None:
+    """Write a case to a new or empty folder, whole or not at all.
+
+    `notes` become comments at the top of case.toml.
+    """
+    tables = {
+        schema.name: _filled_columns(getattr(case, schema.name), schema) for schema in SCHEMAS
+    }
+    if not _is_single_hour(case._periods):
+        tables["series"] = _series_table(case._periods)
+    with new_folder(folder) as scratch:
+        (scratch / SETTINGS_FILE).write_text(_settings_text(case.settings, notes), encoding="utf-8")
+        for name, table in tables.items():
+            table.to_csv(scratch / f"{name}.csv", index=False, lineterminator="\n")
+
+
+@contextmanager
+def new_folder(folder: str | Path) -> Iterator[Path]:
+    """Yield a scratch folder, whose files become those of `folder` once the block has succeeded."""
+    target = Path(folder).resolve()
+    try:
+        exists = target.exists()
+        if exists and (not target.is_dir() or any(target.iterdir())):
+            raise InputError(f"{folder} already exists and is not an empty folder")
+        scratch = (target if exists else target.parent) / f".gridfare.{os.getpid()}.part"
+        scratch.mkdir(parents=True)
+        try:
+            yield scratch
+            if exists:  # It may be someone's working directory, so it is filled, not replaced.
+                for file in sorted(scratch.iterdir(), key=lambda file: file.name == SETTINGS_FILE):
+                    file.rename(target / file.name)
+            else:
+                scratch.rename(target)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+    except OSError as error:
+        raise InputError(f"cannot write {folder}: {error.strerror or error}") from error
+
+
+def _settings_text(settings: Settings, notes: Iterable[str]) -> str:
+    # The files are written in a form that needs none of the other input settings.
+    unneeded = {"input": {"encoding", "decimal", "day_first"}}
+    values = settings.model_dump(exclude_defaults=True, exclude=unneeded)
+    values = {"format": settings.format, "name": settings.name, "money": settings.money} | values
+    lines = [line for note in notes for line in note.splitlines()]
+    comments = "".join(
+        f"# {''.join(filter(str.isprintable, line))}".rstrip() + "\n" for line in lines
+    )
+    body = tomli_w.dumps({key: value for key, value in values.items() if value != {}})
+    return f"{comments}\n{body}" if comments else body
+
+
+def _filled_columns(table: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+    is_empty = (table.isna() | (table == "")).all()
+    unneeded = [name for name in schema.names[1:] if is_empty[name] and name not in _ALWAYS_WRITTEN]
+    return table.drop(columns=unneeded).reset_index()
+
+
+def _is_single_hour(periods: Periods) -> bool:
+    default = Periods.single_hour()
+    same_labels = periods.scenario.equals(default.scenario) and periods.time.equals(default.time)
+    return same_labels and not periods.names and periods.hours.item() == 1
+
+
+def _series_table(periods: Periods) -> pd.DataFrame:
+    scenarios, times = periods.hours.shape
+    timing = pd.DataFrame(
+        {
+            "scenario": periods.scenario.repeat(times),
+            "time": np.tile(periods.time_texts(), scenarios),
+            "hours": periods.hours.ravel(),
+        }
+    )
+    if list(periods.scenario) == [ONLY_SCENARIO]:
+        del timing["scenario"]
+    values = periods.values.reshape(len(timing), len(periods.names))
+    return timing.join(pd.DataFrame(values, columns=list(periods.names)))
