@@ -1,0 +1,102 @@
+"""How hard each line works and what it earns, and what each bus pays on average."""
+
+import numpy as np
+import xarray as xr
+
+from gridfare.analysis.labelling import quantities, ratio, text
+from gridfare.analysis.reader import Block, Reader, Source, once, reader_of
+
+AT_LIMIT = 1 - 1e-4
+"""The loading from which a line counts as full."""
+
+_LIMITS = {
+    "capacity_price": "capacity_kw",
+    "reverse_capacity_price": "reverse_capacity_kw",
+    "rating_price": "rating_kva",
+}
+
+
+def line_use(result: Source) -> xr.Dataset:
+    """Each line's expected losses, congestion rent, hours at its limit and value of more room."""
+    reader = reader_of(result)
+    branches, steps = reader.branches, reader.values("expansion")
+    sums = _line_sums(reader)
+    limits = branches[list(_LIMITS.values())].replace(np.inf, 0).mul(1 + steps, axis="index")
+    rent = np.sum([sums[price] * limits[limit] for price, limit in _LIMITS.items()], axis=0)
+    variables = quantities(
+        reader,
+        "line",
+        expansion=(steps, "1", "Expansion step"),
+        line_cost=(reader.values("line_cost"), "{money}", "Cost of the expansion"),
+        energy_lost=(sums["loss"], "kWh", "Energy lost"),
+        peak_loading=(sums["peak"], "1", "Highest share of its limit that the line carries"),
+        hours_at_limit=(sums["full"], "h", "Hours at the limit"),
+        congestion_rent=(rent, "{money}", "Congestion rent"),
+        capacity_value=(
+            sums["capacity_price"] + sums["reverse_capacity_price"],
+            "{money}/kW",
+            "Welfare from one more kW of capacity in both directions",
+        ),
+        rating_value=(sums["rating_price"], "{money}/kVA", "Welfare from one more kVA of rating"),
+    )
+    labels = {
+        "line": text("line", branches.index, "Line"),
+        "from_bus": text("line", branches["from_bus"], "From bus"),
+        "to_bus": text("line", branches["to_bus"], "To bus"),
+    }
+    return xr.Dataset(variables, labels)
+
+
+@once
+def _line_sums(reader: Reader) -> dict[str, np.ndarray]:
+    peak = np.zeros(len(reader.branches))
+
+    def sums(block: Block) -> dict[str, np.ndarray]:
+        np.maximum(peak, block["loading"].max(axis=(0, 1)), out=peak)
+        hourly = {name: block[name] for name in ("loss", *_LIMITS)}
+        hourly["full"] = block["loading"] >= AT_LIMIT
+        return {name: block.over_hours(values) for name, values in hourly.items()}
+
+    expected = {name: reader.expected(total) for name, total in reader.sum_blocks(sums).items()}
+    return expected | {"peak": peak}
+
+
+def bus_prices(result: Source) -> xr.Dataset:
+    """Each bus's nodal price and its parts, averaged over hours and scenarios, and its range."""
+    reader = reader_of(result)
+    nodes, sums = reader.nodes, _bus_sums(reader)
+    unit = "{money}/kWh"
+    parts = {
+        f"{name}_part": (part, unit, f"Mean {name} part of the nodal price")
+        for name, part in zip(reader.values("component"), sums["parts"], strict=True)
+    }
+    variables = quantities(
+        reader,
+        "bus",
+        mean_price=(sums["price"], unit, "Mean nodal price"),
+        **parts,
+        lowest_price=(sums["lowest"], unit, "Lowest nodal price"),
+        highest_price=(sums["highest"], unit, "Highest nodal price"),
+    )
+    labels = {"bus": text("bus", nodes.index, "Bus"), "area": text("bus", nodes["area"], "Area")}
+    return xr.Dataset(variables, labels)
+
+
+@once
+def _bus_sums(reader: Reader) -> dict[str, np.ndarray]:
+    lowest = np.full(len(reader.nodes), np.inf)
+    highest = -lowest
+
+    def sums(block: Block) -> dict[str, np.ndarray]:
+        np.minimum(lowest, block["price"].min(axis=(0, 1)), out=lowest)
+        np.maximum(highest, block["price"].max(axis=(0, 1)), out=highest)
+        return {
+            "price": block.over_hours(block["price"]),
+            "parts": block.over_hours(block["price_component"]),
+        }
+
+    totals = reader.sum_blocks(sums)
+    means = {
+        name: ratio(reader.expected(sum_), reader.total_hours) for name, sum_ in totals.items()
+    }
+    return means | {"lowest": lowest, "highest": highest}

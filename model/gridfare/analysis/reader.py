@@ -1,0 +1,161 @@
+"""Reading a result in blocks of periods, so that memory does not grow with its length."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property, wraps
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gridfare.case import Case, case_from_dataset
+from gridfare.errors import InputError
+
+BLOCK_ENTRIES = 300_000
+"""Entries of the widest variable in one block: a few megabytes, which stay in the cache."""
+
+T = TypeVar("T")
+
+
+class Reader:
+    """A result with its case. Pass one in place of a result to share work between analyses.
+
+    It remembers the sums that it has taken, so the result must not change while it is in use.
+    """
+
+    def __init__(self, result: xr.Dataset) -> None:
+        self.result = result
+        self.case: Case = case_from_dataset(result)
+        self.nodes, self.branches, self.users = self.case.nodes, self.case.branches, self.case.users
+        self.money: str = self.case.settings.money
+        self.hours: np.ndarray = self.case.hours.transpose("scenario", "time").values
+        self.probability: np.ndarray = self.case.probability.values
+        self.total_hours = float(self.probability @ self.hours.sum(axis=1))
+        self._remembered: dict[Callable[..., Any], Any] = {}
+
+    def variable(self, name: str) -> xr.Variable:
+        """One of the result's variables, unread, with its periods first."""
+        if name not in self.result.variables:
+            raise InputError(f"the result has no variable {name!r}")
+        return self.result.variables[name].transpose("scenario", "time", ..., missing_dims="ignore")
+
+    def values(self, name: str) -> np.ndarray:
+        return self.variable(name).values
+
+    def scalar(self, name: str) -> float:
+        return float(self.values(name))
+
+    def expected(self, by_scenario: np.ndarray) -> np.ndarray:
+        """The mean over the first axis, which is the scenario."""
+        return np.tensordot(self.probability, by_scenario, axes=1)
+
+    def blocks(self) -> Iterator["Block"]:
+        n_scenarios, n_times = self.hours.shape
+        periods = max(1, BLOCK_ENTRIES // max(len(self.users), len(self.nodes)))
+        scenario_step = min(n_scenarios, periods)
+        time_step = periods // scenario_step
+        for scenario in range(0, n_scenarios, scenario_step):
+            for time in range(0, n_times, time_step):
+                scenarios = slice(scenario, scenario + scenario_step)
+                yield Block(self, scenarios, slice(time, time + time_step))
+
+    def sum_blocks(self, sums: Callable[["Block"], dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+        """Add up what `sums` gives for each block: arrays whose first axis is the scenario."""
+        totals: dict[str, np.ndarray] = {}
+        for block in self.blocks():
+            for name, part in sums(block).items():
+                if name not in totals:
+                    totals[name] = np.zeros((len(self.probability), *part.shape[1:]))
+                totals[name][block.scenarios] += part
+        return totals
+
+    def bus_positions(self, labels: pd.Series) -> np.ndarray:
+        return self.nodes.index.get_indexer(pd.Index(labels))
+
+    @cached_property
+    def user_bus(self) -> np.ndarray:
+        return self.bus_positions(self.users["bus"])
+
+    @cached_property
+    def user_area(self) -> np.ndarray:
+        """Each user's area, or "" for none."""
+        return self.nodes["area"].to_numpy()[self.user_bus]
+
+    @cached_property
+    def direction(self) -> np.ndarray:
+        """What turns a user's own power into power taken from the grid."""
+        return np.where(self.users["kind"] == "generator", -1.0, 1.0)
+
+    @cached_property
+    def is_fixed(self) -> np.ndarray:
+        return (self.users["kind"] == "fixed").to_numpy()
+
+
+class Block:
+    """Some periods of a result. Its arrays are (scenario, time, ...), and read on first use."""
+
+    def __init__(self, reader: Reader, scenarios: slice, times: slice) -> None:
+        self.reader = reader
+        self.scenarios = scenarios
+        self.times = times
+        self.hours = reader.hours[scenarios, times]
+        self._read: dict[str, np.ndarray] = {}
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._read:
+            part = self.reader.variable(name)[self.scenarios, self.times]
+            # Reading is serial anyway, and this keeps the blocks off a cluster's network.
+            self._read[name] = part.compute(scheduler="synchronous").values
+        return self._read[name]
+
+    @cached_property
+    def offers(self) -> dict[str, np.ndarray]:
+        return _arrays(self.reader.case.offers(scenario=self.scenarios, time=self.times))
+
+    @cached_property
+    def market(self) -> dict[str, np.ndarray]:
+        return _arrays(self.reader.case.market_prices(scenario=self.scenarios, time=self.times))
+
+    @cached_property
+    def withdrawal(self) -> np.ndarray:
+        """The kW that each user takes from the grid."""
+        return self["power"] * self.reader.direction
+
+    @cached_property
+    def user_price(self) -> np.ndarray:
+        """The nodal price at each user's bus."""
+        return self["price"].take(self.reader.user_bus, axis=-1)
+
+    @cached_property
+    def access_capacity(self) -> np.ndarray:
+        return np.maximum(np.abs(self.offers["p_min"]), np.abs(self.offers["p_max"]))
+
+    def over_hours(self, hourly: np.ndarray, rate: np.ndarray | float = 1.0) -> np.ndarray:
+        """The sum over time of hours × `rate` × `hourly`, for each scenario."""
+        return np.einsum("st,st...->s...", self.hours * rate, hourly)
+
+
+Source = xr.Dataset | Reader
+
+
+def reader_of(result: Source) -> Reader:
+    return result if isinstance(result, Reader) else Reader(result)
+
+
+def once(function: Callable[[Reader], T]) -> Callable[[Reader], T]:
+    """Let each reader remember what a pass over its periods gave."""
+
+    @wraps(function)
+    def remembered(reader: Reader) -> T:
+        if function not in reader._remembered:
+            reader._remembered[function] = function(reader)
+        return reader._remembered[function]
+
+    return remembered
+
+
+def _arrays(dataset: xr.Dataset) -> dict[str, np.ndarray]:
+    return {
+        str(name): dataset.variables[name].transpose("scenario", "time", ...).values
+        for name in dataset.data_vars
+    }

@@ -1,0 +1,123 @@
+"""Do the totals, the tariff and the fixed prices follow from the dispatch and the nodal prices?"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from gridfare.analysis.reader import Reader
+from gridfare.analysis.tariffs import access_capacity, revenue_shares
+from gridfare.analysis.trades import trades
+from gridfare.analysis.verification.findings import Check
+
+ROUNDING = 1e-10
+"""Sums of stored numbers involve no solver. They must agree to this share of their terms' size."""
+GAP = 1e-6
+"""How far a solver's bound may be below the objective, as a share of the turnover."""
+NO_DEMAND = 1e-9
+"""Net demand below this share of the gross demand has no average price."""
+
+
+def checks(reader: Reader) -> Iterator[Check]:
+    yield from _periods(reader)
+    yield from _plan(reader)
+    yield from _totals(reader)
+    yield from _tariff(reader)
+    yield _fixed_prices(reader)
+
+
+def _periods(reader: Reader) -> Iterator[Check]:
+    weights = reader.values("probability")[:, None] * reader.values("hours")
+    wrong = np.abs(weights - reader.probability[:, None] * reader.hours).sum()
+    yield Check("hours and probabilities", "h", wrong, ROUNDING * reader.total_hours)
+
+
+def _plan(reader: Reader) -> Iterator[Check]:
+    lines, steps = reader.branches, reader.values("expansion")
+    cost = steps * (lines["fixed_cost"] + lines["variable_cost"]).to_numpy(float)
+    wrong = np.abs(reader.values("line_cost") - cost).sum()
+    wrong += abs(reader.scalar("investment_cost") - cost.sum())
+    yield Check("investment cost", "{money}", wrong, ROUNDING * cost.sum())
+
+    # A plan that was given, not chosen, need not follow the case's rules.
+    if reader.result.attrs.get("method") in ("miqcp", "decomposition"):
+        rules = reader.case.settings.expansion
+        yield Check("expansion rules", "line", ~_allowed(reader, steps), 0, "line")
+        if rules.budget is not None:
+            excess = np.maximum(steps @ lines["capital_cost"].to_numpy(float) - rules.budget, 0)
+            yield Check("budget", "{money}", excess, GAP * rules.budget)
+
+
+def _allowed(reader: Reader, steps: np.ndarray) -> np.ndarray:
+    lines, rules = reader.branches, reader.case.settings.expansion
+    offered = np.isclose(steps[:, None], rules.steps).any(axis=1) & lines["candidate"].to_numpy()
+    if rules.upstream_first:
+        feeding = pd.Series(steps, lines["downstream_bus"]).reindex(lines["upstream_bus"])
+        offered &= feeding.to_numpy() != 0
+    return offered | (steps == 0)
+
+
+def _totals(reader: Reader) -> Iterator[Check]:
+    traded, stored, expected = trades(reader), reader.scalar, reader.expected
+    upstream = expected(traded.upstream_energy_cost + traded.upstream_reactive_cost)
+    turnover = _turnover(reader)
+    tolerance = ROUNDING * turnover
+
+    surplus = expected(traded.nodal_cost).sum() - upstream
+    yield Check(
+        "merchandising surplus", "{money}", stored("merchandising_surplus") - surplus, tolerance
+    )
+    welfare = expected(traded.bid_value + traded.reserve_revenue).sum() - upstream
+    yield Check("welfare", "{money}", stored("welfare") - welfare, tolerance)
+
+    objective = stored("welfare") - stored("investment_cost")
+    if reader.case.settings.planning.objective == "welfare_less_tariff":
+        objective -= stored("tariff_revenue")
+    yield Check("objective", "{money}", stored("objective") - objective, tolerance)
+    excess = np.maximum(stored("objective") - stored("bound"), 0)
+    yield Check("bound", "{money}", excess, GAP * turnover)
+
+
+def _tariff(reader: Reader) -> Iterator[Check]:
+    stored, tolerance = reader.scalar, ROUNDING * _turnover(reader)
+    revenue = stored("tariff_revenue")
+    costs = reader.case.settings.tariff.residual_cost + stored("investment_cost")
+    needed = costs - stored("merchandising_surplus")
+    yield Check("revenue adequacy", "{money}", revenue - np.maximum(needed, 0), tolerance)
+    profit = stored("operator_profit")
+    yield Check("operator's profit", "{money}", profit - (revenue - needed), tolerance)
+
+    collected = stored("tariff") * reader.expected(access_capacity(reader)).sum()
+    yield Check("tariff", "{money}", collected - revenue, ROUNDING * revenue)
+    wrong = reader.values("network_charge") - revenue * reader.expected(revenue_shares(reader))
+    yield Check("network charges", "{money}", wrong, ROUNDING * revenue, "user")
+
+
+def _fixed_prices(reader: Reader) -> Check:
+    """Equation (10): an area's fixed price collects what its nodal prices would."""
+    traded, price = trades(reader), reader.values("fixed_price")
+    areas = pd.Index(reader.values("area")).get_indexer(pd.Index(reader.user_area))
+    pays = reader.is_fixed & (areas >= 0)
+
+    def total(by_user: np.ndarray) -> np.ndarray:
+        return np.bincount(areas[pays], reader.expected(by_user)[pays], minlength=len(price))
+
+    energy, gross = total(traded.energy), total(traded.gross_energy)
+    unpriced = np.isnan(price) & (np.abs(energy) <= NO_DEMAND * gross)
+    imbalance = np.where(unpriced, 0, price * energy - total(traded.nodal_cost))
+    # By Cauchy and Schwarz, this is at least the sum of the payments' sizes.
+    size = np.sqrt(gross * total(traded.gross_by_squared_price))
+    return Check("fixed prices", "{money}", imbalance, ROUNDING * size, "area")
+
+
+def _turnover(reader: Reader) -> float:
+    traded = trades(reader)
+    terms = (
+        np.sqrt(traded.gross_energy * traded.gross_by_squared_price),
+        traded.bid_value,
+        traded.reserve_revenue,
+        traded.upstream_energy_cost,
+        traded.upstream_reactive_cost,
+    )
+    costs = abs(reader.case.settings.tariff.residual_cost) + reader.scalar("investment_cost")
+    return costs + sum(reader.expected(np.abs(term)).sum() for term in terms)

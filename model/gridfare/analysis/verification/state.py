@@ -1,0 +1,100 @@
+"""The voltages and currents that a block of periods claims, and how closely they must hold."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridfare.analysis.reader import Block, Reader
+from gridfare.analysis.verification.circuit import Circuit
+
+POWER_TOLERANCE = 1e-5
+"""As a share of the period's largest power."""
+VOLTAGE_TOLERANCE = 1e-5
+"""Per unit."""
+PRICE_TOLERANCE = 5e-4
+"""As a share of the period's largest price. Conic duals are good to about 1e-5."""
+QUIET_PERIOD = 1e-2
+"""A solver's noise does not vanish with a period's powers or prices. No period is taken to be
+smaller than this share of the whole result."""
+
+
+@dataclass(frozen=True)
+class Scales:
+    """The size of a whole result's powers and prices, whatever its units."""
+
+    power: float
+    price: float
+
+    @classmethod
+    def of(cls, reader: Reader) -> "Scales":
+        imports = np.hypot(
+            reader.values("upstream_power"), reader.values("upstream_reactive_power")
+        )
+        market = reader.case.market_prices()
+        bids = reader.case.offers(time=slice(0, 1))["bid"]
+        prices = [np.abs(price.values).max(initial=0) for price in (*market.values(), bids)]
+        return cls(power=max(1.0, np.nan_to_num(imports).max()), price=max(prices) or 1.0)
+
+
+class State:
+    """Arrays are (bus, line or user, period), or (period,) for what a whole period shares."""
+
+    def __init__(self, block: Block, circuit: Circuit, scales: Scales) -> None:
+        self.block, self.circuit, self._scales = block, circuit, scales
+        self.market = {name: price.ravel() for name, price in block.market.items()}
+        self._stored: dict[str, np.ndarray] = {}
+
+        # Each line on its own, with the angle at its from_bus as the reference.
+        self.sent = self["flow"] + 1j * self["reactive_flow"]
+        behind_tap = self["voltage"][circuit.from_bus] / circuit.tap
+        self.current = self.sent.conj() / behind_tap - circuit.end_admittance * behind_tap
+        self.far_voltage = behind_tap - circuit.impedance * self.current
+        returning = circuit.end_admittance * self.far_voltage - self.current
+        self.sent_back = self.far_voltage * returning.conj()
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._stored:
+            self._stored[name] = np.ascontiguousarray(self.by_period(self.block[name]))
+        return self._stored[name]
+
+    def by_period(self, values: np.ndarray) -> np.ndarray:
+        """A view of (scenario, time, ...) as (..., period)."""
+        return np.moveaxis(values.reshape(self.block.hours.size, *values.shape[2:]), 0, -1)
+
+    @cached_property
+    def demand(self) -> np.ndarray:
+        """The kVA that the users of each bus take."""
+        gather = self.circuit.at_user_bus * self.block.reader.direction
+        return gather @ self["power"] + 1j * (gather @ self["reactive_power"])
+
+    @cached_property
+    def estimate(self) -> np.ndarray:
+        """The squared voltages that the grid would have without series losses: equation (9h)."""
+        circuit = self.circuit
+        flows = -circuit.plain.inwards(self.demand + circuit.all_shunts * self["voltage"] ** 2)
+        drops = 2 * (circuit.impedance.conj() * flows).real
+        return circuit.squares.outwards(drops, circuit.v_set**2)
+
+    @cached_property
+    def power_scale(self) -> np.ndarray:
+        largest = np.maximum(_largest(self.sent), _largest(self["power"]))
+        return np.maximum(largest, QUIET_PERIOD * self._scales.power)
+
+    @cached_property
+    def power_tolerance(self) -> np.ndarray:
+        return POWER_TOLERANCE * self.power_scale
+
+    @cached_property
+    def price_tolerance(self) -> np.ndarray:
+        largest = np.maximum(_largest(self["price"]), _largest(self["reactive_price"]))
+        return PRICE_TOLERANCE * np.maximum(largest, QUIET_PERIOD * self._scales.price)
+
+
+def _largest(values: np.ndarray) -> np.ndarray:
+    """By period. NaN is passed over, so that it fails only the checks that it concerns."""
+    return np.fmax.reduce(np.abs(values), axis=0, initial=0)
+
+
+def outside(value: np.ndarray, lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
+    return np.maximum(np.maximum(lowest - value, value - highest), 0)
