@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from gridfare.cli import analysis
 from gridfare.errors import GridfareError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -12,6 +13,17 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 @app.callback()
 def _about() -> None:
     """Plan distribution grids, and set their prices and tariffs."""
+
+
+app.command()(analysis.verify)
+app.command()(analysis.bills)
+app.command()(analysis.books)
+app.command()(analysis.fairness)
+app.command()(analysis.tariffs)
+app.command()(analysis.lines)
+app.command()(analysis.prices)
+app.command()(analysis.compare)
+app.command()(analysis.export)
 
 
 def main() -> None:
