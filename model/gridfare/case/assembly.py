@@ -1,6 +1,8 @@
 """Running every check on a case's input, and resolving what passes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,9 +20,9 @@ from gridfare.case.settings import Settings
 from gridfare.case.table import Table, table_of_frame
 from gridfare.errors import InputError, Problem
 
-GivenTable = pd.DataFrame | Table | InputError
+GivenTable: TypeAlias = pd.DataFrame | Table | InputError | None
 """A table, or the reason why its file could not be read."""
-GivenSeries = GivenTable | xr.Dataset | Periods | None
+GivenSeries: TypeAlias = GivenTable | xr.Dataset | Periods
 
 
 @dataclass(frozen=True)
@@ -36,11 +38,12 @@ class Contents:
     nodes: pd.DataFrame
     branches: pd.DataFrame
     offer_terms: dict[str, Scaled]
+    mean_power: np.ndarray
     warnings: tuple[Problem, ...]
 
 
 def assemble(
-    settings: Settings, tables: list[GivenTable], series: GivenSeries, findings: Findings
+    settings: Settings, tables: Sequence[GivenTable], series: GivenSeries, findings: Findings
 ) -> Contents:
     """Run each check whose input could be read, and raise all that they found together."""
     buses, lines, users = (
@@ -69,10 +72,14 @@ def assemble(
     findings.raise_errors()
 
     assert buses and lines and users and periods
-    market_checks.warn_of_areas(buses, users, terms["p_max"], periods, weight)
+    settings = market_checks.respell_series(settings, users.frame, periods)
+    mean_power = terms["p_max"].over(periods.weighted_means(weight))
+    market_checks.warn_of_areas(buses, users, mean_power)
     frames = (buses.frame, lines.frame, users.frame)
     warnings = tuple(findings.warnings)
-    return Contents(settings, *frames, periods, probability, nodes, branches, terms, warnings)
+    return Contents(
+        settings, *frames, periods, probability, nodes, branches, terms, mean_power, warnings
+    )
 
 
 def _records(

@@ -122,6 +122,11 @@ class Case:
         return tuple(area for area in self._contents.buses["area"].unique() if area)
 
     @property
+    def mean_power(self) -> pd.Series:
+        """Each user's demand or maximum in kW, averaged over the expected hours."""
+        return pd.Series(self._contents.mean_power, self._contents.users.index, copy=True)
+
+    @property
     def hours(self) -> xr.DataArray:
         """The time that each period stands for."""
         return self._periods.array(self._periods.hours.copy()).rename("hours")

@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterator
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,20 +13,21 @@ from gridfare.case import limits
 from gridfare.case.cells import TEXT
 from gridfare.case.decoding import decode, read_bytes
 from gridfare.case.findings import Findings
-from gridfare.case.headers import ROWS_SEARCHED, find_header
+from gridfare.case.headers import ROWS_SEARCHED, find_header, no_header
 from gridfare.case.table import Origin, Table
 from gridfare.errors import InputError, Problem
 
 _DELIMITERS = ",;\t|"
 _CELLS_AT_ONCE = 200_000
+_FORMULA = re.compile(r"'*[=@+-](?![\d.]*$)")
+_GUARD = re.compile(f"^'(?={_FORMULA.pattern})")
 
 
 def read_csv(path: Path, known: Collection[str], encoding: str | None, findings: Findings) -> Table:
     """The table below the row that names the most `known` columns, as text."""
     file = path.name
     text = decode(read_bytes(path, limits.FILE_BYTES), file, encoding, findings)
-    if text.count("\n") > limits.ROWS:
-        raise InputError([Problem(f"has more than {limits.ROWS:,} rows", file)])
+    limits.check_table(file, text.count("\n"), 1)
     lines = text.split("\n")
     delimiter, start = _layout(lines[:ROWS_SEARCHED], known, file)
     records = _records(lines, start, delimiter, file)
@@ -34,7 +36,20 @@ def read_csv(path: Path, known: Collection[str], encoding: str | None, findings:
     rows, widths, cells = _body(records, len(headers))
     origin = Origin(file, start + 1, rows)
     _refuse_shifted_rows(widths, len(headers), delimiter, origin)
-    return Table(headers, list(cells), origin, prefers_point=delimiter == ",")
+    headers = [_GUARD.sub("", header) for header in headers]
+    columns = [_unguarded(column) for column in cells] if "'" in text else list(cells)
+    return Table(headers, columns, origin, prefers_point=delimiter == ",")
+
+
+def guarded(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula, behind an apostrophe that keeps it text."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def _unguarded(column: np.ndarray) -> np.ndarray:
+    for position in np.flatnonzero(np.strings.startswith(column, "'")):
+        column[position] = _GUARD.sub("", column[position])
+    return column
 
 
 def _layout(lines: list[str], known: Collection[str], file: str) -> tuple[str, int]:
@@ -48,8 +63,7 @@ def _layout(lines: list[str], known: Collection[str], file: str) -> tuple[str, i
     delimiter = max(found, key=lambda delimiter: found[delimiter][0])
     score, start = found[delimiter]
     if not score:
-        cause = f"has no header row; expected columns such as {', '.join(list(known)[:3])}"
-        raise InputError([Problem(cause, file)])
+        raise no_header(file, known)
     return delimiter, start
 
 
@@ -66,7 +80,8 @@ def _records(
     row = start + 1
     try:
         for record in reader:
-            if any(cell.strip() for cell in record):
+            is_comment = len(record) == 1 and record[0].startswith(("# ", "#\t"))
+            if any(cell.strip() for cell in record) and not is_comment:
                 yield row, record
             row = start + reader.line_num + 1
     except csv.Error as error:

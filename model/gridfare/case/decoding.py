@@ -64,7 +64,7 @@ def _unicode_encoding(data: bytes) -> str | None:
 
 
 def _decode_code_page(data: bytes, stated: str | None, place: Problem, findings: Findings) -> str:
-    """Western text is the common case, and is taken with a warning; other scripts need a setting."""
+    """Western text, the common case, is taken with a warning; other scripts need a setting."""
     try:
         text = data.decode(stated or "cp1252")
     except UnicodeError:

@@ -9,6 +9,7 @@ from gridfare.case.findings import Findings
 from gridfare.case.names import listed, nearest, squash
 from gridfare.case.schema import Schema
 from gridfare.case.table import Table
+from gridfare.errors import InputError, Problem
 
 ROWS_SEARCHED = 100
 """How far down a file its header may be."""
@@ -20,8 +21,15 @@ _CLOSE = 0.75
 def find_header(rows: Iterable[Sequence[Any]], known: Collection[str]) -> tuple[int, int]:
     """The number of known columns in the row that names the most, and that row's position."""
     wanted = set(map(squash, known))
-    scores = [len(wanted & {squash(str(cell)) for cell in row}) for row in rows]
-    return (max(scores), int(np.argmax(scores))) if scores else (0, 0)
+    words = [{squash(str(cell)) for cell in row if cell} for row in rows]
+    # A title may be a column's name too, but has fewer cells than the header.
+    scores = [(len(wanted & row), len(row) > 1) for row in words]
+    return (max(scores)[0], scores.index(max(scores))) if scores else (0, 0)
+
+
+def no_header(file: str, known: Collection[str]) -> InputError:
+    cause = f"has no header row; expected columns such as {listed(list(known)[:3])}"
+    return InputError([Problem(cause, file)])
 
 
 def is_remark(header: str) -> bool:

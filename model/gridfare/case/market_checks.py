@@ -1,5 +1,7 @@
 """Checks on the users, prices, scenarios and tariff, against each other and the series."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -46,7 +48,7 @@ def check_user_series(users: Records, periods: Periods, terms: dict[str, Scaled]
     inverted: dict[int, int] = {}
     for power in _RANGES:
         low, high = terms[f"{power}_min"], terms[f"{power}_max"]
-        for user in np.flatnonzero((low.base < high.base) & goes_negative[high.series]):
+        for user in np.flatnonzero((low.base < high.base) & goes_negative[high.series]).tolist():
             inverted.setdefault(high.series[user], user)
     for series, user in inverted.items():
         users.findings.errors += periods.origin.problems(
@@ -91,16 +93,29 @@ def scenario_probabilities(settings: Settings, periods: Periods, findings: Findi
     return probability / probability.sum()
 
 
-def warn_of_areas(
-    buses: Records, users: Records, demand: Scaled, periods: Periods, weight: np.ndarray
-) -> None:
+def respell_series(settings: Settings, users: pd.DataFrame, periods: Periods) -> Settings:
+    """Make the users, and the settings returned, spell each series as its table does."""
+
+    def respelt(name: Any) -> Any:
+        position = periods.position(name) if name and isinstance(name, str) else None
+        return name if position is None else periods.names[position]
+
+    for column in _SERIES_COLUMNS:
+        users[column] = pd.Series(map(respelt, users[column]), users.index, dtype=object)
+    market = settings.market.model_copy(update={k: respelt(v) for k, v in settings.market})
+    tariff = settings.tariff.model_copy(
+        update={"time_of_use": respelt(settings.tariff.time_of_use)}
+    )
+    return settings.model_copy(update={"market": market, "tariff": tariff})
+
+
+def warn_of_areas(buses: Records, users: Records, mean_power: np.ndarray) -> None:
     """Warn of fixed users that have no fixed price, and of areas that have none."""
     area = users.frame["bus"].map(buses.frame["area"])
     is_fixed = users.frame["kind"] == "fixed"
     users.warn(is_fixed & (area == ""), "its bus is in no area, so it pays its nodal price")
-    totals = np.append(np.tensordot(weight, periods.values, axes=2), weight.sum())
-    energy = pd.Series(demand.over(totals), users.frame.index)[is_fixed]
-    net, gross = energy.groupby(area).sum(), energy.abs().groupby(area).sum()
+    demand = pd.Series(mean_power, users.frame.index).where(is_fixed, 0.0)
+    net, gross = demand.groupby(area).sum(), demand.abs().groupby(area).sum()
     priced = {"", *net.index[net.abs() > 1e-12 * gross]}
     if unpriced := [label for label in buses.frame["area"].unique() if label not in priced]:
         cause = f"no fixed demand in area {listed(unpriced)}, so no fixed price (NaN)"

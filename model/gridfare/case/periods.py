@@ -56,13 +56,17 @@ class Periods:
         return texts + np.array([_offset_text(hours) for hours in self.utc_offset], dtype=object)
 
     def position(self, name: str) -> int | None:
-        """Where a series is. Headers vary in case and spaces, so these may differ if it is clear."""
+        """Where a series is. Case and spaces may differ, as long as only one series fits."""
         return self._positions.get(name, self._loose_positions.get(loosely(name)))
 
     def unknown(self, name: str) -> str:
         """What to say of a name that is not a series."""
         hint = suggestion(name, self.names) if self.names else "; the case has no series"
         return f"{name!r} is not a series{hint}"
+
+    def weighted_means(self, weight: np.ndarray) -> np.ndarray:
+        """The mean of each series, followed by a 1 for what no series scales."""
+        return np.append(np.tensordot(weight / weight.sum(), self.values, axes=2), 1.0)
 
     def array(self, values: np.ndarray) -> xr.DataArray:
         """Label values that are by scenario and time."""

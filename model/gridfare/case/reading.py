@@ -1,27 +1,51 @@
 """Reading a case from its folder."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from gridfare.case.assembly import assemble
 from gridfare.case.case import Case, warn_of
-from gridfare.case.csv_files import read_csv
 from gridfare.case.findings import Findings
 from gridfare.case.overrides import overridden
 from gridfare.case.schema import SCHEMAS, SERIES_COLUMNS
+from gridfare.case.settings import Settings
 from gridfare.case.settings_checks import checked_settings
-from gridfare.case.settings_file import SETTINGS_FILE, read_settings_file
+from gridfare.case.settings_file import read_settings_file
+from gridfare.case.sources import find_sources, settings_path, source_of
+from gridfare.case.table import Table
+from gridfare.errors import InputError
 
 
 def read_case(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Case:
-    """Read and validate the case in a folder."""
-    folder, findings = Path(path), Findings()
-    values = {"name": folder.resolve().name} | read_settings_file(folder / SETTINGS_FILE, findings)
-    settings = checked_settings(overridden(values, overrides or {}), findings)
-    tables: Any = [read_csv(folder / f"{s.name}.csv", s.names, None, findings) for s in SCHEMAS]
-    file = folder / "series.csv"
-    series = read_csv(file, SERIES_COLUMNS, None, findings) if file.exists() else None
-    case = Case._of(assemble(settings, tables, series, findings))
+    """Read a case, given its folder, its case.toml or its workbook.
+
+    `overrides` replace settings by dotted key, as in {"tariff.residual_cost": 5}. An `InputError`
+    lists every problem at once, each with its file and row.
+    """
+    path, findings = Path(path).expanduser(), Findings()
+    try:
+        settings = _read_settings(settings_path(path), overrides or {}, findings)
+        sources = find_sources(path, findings)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from error
+
+    def read(name: str, known: Collection[str]) -> Table | InputError | None:
+        try:
+            source = source_of(name, sources, findings)
+            return source.read(known, settings.input.encoding, findings) if source else None
+        except InputError as error:
+            return error
+
+    tables = [read(schema.name, schema.names) for schema in SCHEMAS]
+    case = Case._of(assemble(settings, tables, read("series", SERIES_COLUMNS), findings))
     warn_of(case.warnings)
     return case
+
+
+def _read_settings(file: Path, overrides: Mapping[str, Any], findings: Findings) -> Settings:
+    values = {"name": file.resolve().parent.name} | read_settings_file(file, findings)
+    for key in overrides:
+        findings.setting_places[key] = ("--set", None)
+        findings.setting_places.setdefault(key.partition(".")[0], ("--set", None))
+    return checked_settings(overridden(values, overrides), findings)

@@ -15,7 +15,7 @@ from gridfare.case.numerals import Notation
 from gridfare.case.periods import DIMS, ONLY_SCENARIO, Periods, labelled, loosely
 from gridfare.case.schema import SERIES_COLUMNS
 from gridfare.case.settings import InputSettings
-from gridfare.case.table import Origin, Table
+from gridfare.case.table import Origin, Table, Unreadable
 from gridfare.case.timeline import ZONE_HINT, Timeline, read_timeline, step_hours, time_texts
 from gridfare.errors import InputError, Problem
 
@@ -57,7 +57,8 @@ def read_periods(
     series = _read_series(others, used, notation, origin, findings)
     hours = _read_hours(known["hours"], notation, origin, findings) if "hours" in known else None
 
-    codes, scenarios = _read_scenarios(known.get("scenario"), texts, origin)
+    _check_times(known["time"], texts, origin)
+    codes, scenarios = _read_scenarios(known.get("scenario", np.full(len(table), "")), origin)
     timeline = read_timeline(texts, codes, options, origin)
     rows = _rows_by_period(codes, scenarios, timeline, origin)
     if hours is None:
@@ -83,6 +84,9 @@ def _check_shape(
         if meant in absent:
             cause = f"unused column {header!r}; did you mean {meant!r}? If not, name it '#{header}'"
             findings.errors.append(table.origin.header_problem(cause))
+        if squash(header) in ("probability", "prob"):
+            cause = f"ignoring {header!r}: probabilities go under [scenarios] in the settings"
+            findings.warnings.append(table.origin.header_problem(cause))
     if "time" in absent:
         raise InputError([table.origin.header_problem("no column 'time'")])
     if not len(table):
@@ -134,21 +138,28 @@ def _value_problems(name: str, parsed: cells.Parsed, origin: Origin) -> list[Pro
     ]
 
 
-def _read_scenarios(
-    column: np.ndarray | None, times: np.ndarray, origin: Origin
-) -> tuple[np.ndarray, pd.Index]:
-    problems = origin.problems(times == "", "time is empty")
-    labels = np.full(len(times), ONLY_SCENARIO, dtype=object)
-    if column is not None:
-        parsed = cells.read_labels(column)
-        problems += parsed.problems("scenario", origin)
-        if (parsed.values != "").any():
-            labels = parsed.values
-            problems += origin.problems((labels == "") & ~parsed.faulty, "scenario is empty")
+def _check_times(column: np.ndarray, texts: np.ndarray, origin: Origin) -> None:
+    problems = origin.problems(
+        texts == "",
+        lambda i: f"time {column[i].reason if isinstance(column[i], Unreadable) else 'is empty'}",
+    )
+    if len(texts) > 1 and squash(texts[-1]) in ("total", "totals", "sum", "average", "mean"):
+        problems.append(
+            origin.problem(len(texts) - 1, "is a summary, not a period; remove the row")
+        )
     if problems:
         raise InputError(problems)
-    codes, scenarios = pd.factorize(labels)
-    return codes, labelled(scenarios, "scenario")
+
+
+def _read_scenarios(column: np.ndarray, origin: Origin) -> tuple[np.ndarray, pd.Index]:
+    parsed = cells.read_labels(column)
+    problems, is_empty = parsed.problems("scenario", origin), parsed.values == ""
+    if not is_empty.all():
+        problems += origin.problems(is_empty & ~parsed.faulty, "scenario is empty")
+    if problems:
+        raise InputError(problems)
+    codes, scenarios = pd.factorize(parsed.values)
+    return codes, labelled([label or ONLY_SCENARIO for label in scenarios], "scenario")
 
 
 def _rows_by_period(

@@ -22,7 +22,7 @@ def checked_settings(given: Settings | Mapping[str, Any], findings: Findings) ->
     """The settings. Faulty ones are noted and left out, so that the tables can still be checked."""
     if isinstance(given, Settings):
         given = given.model_dump()
-    values = {name: {} for name in SECTIONS} | dict(given)
+    values: dict[str, Any] = {name: {} for name in SECTIONS} | dict(given)
     try:
         return Settings.model_validate(values)
     except ValidationError as error:

@@ -41,7 +41,7 @@ _YEARS = range(1700, 2250)  # Within what datetime64[ns] holds.
 
 @dataclass(frozen=True)
 class Stamps:
-    """Clock times as written, and the hours that each is ahead of UTC: NaN where it does not say."""
+    """Clock times as written, and the hours that each says it is ahead of UTC, or NaN."""
 
     local: pd.DatetimeIndex
     utc_offset: np.ndarray

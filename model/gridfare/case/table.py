@@ -73,7 +73,7 @@ class Unreadable:
         return ""
 
 
-def table_of_frame(frame: pd.DataFrame, name: str, key: str) -> Table:
+def table_of_frame(frame: Any, name: str, key: str) -> Table:
     """The table of a DataFrame, whose labels are in a column or in its index."""
     if not isinstance(frame, pd.DataFrame):
         raise InputError([Problem(f"must be a DataFrame, not {type(frame).__name__}", name)])

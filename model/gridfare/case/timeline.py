@@ -151,7 +151,7 @@ def _duration(hours: np.ndarray) -> np.ndarray:
 def _time_text(cell: object) -> str:
     if isinstance(cell, datetime.timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}".removesuffix(":00")
+        return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
     if isinstance(cell, datetime.time):
         return cell.isoformat("seconds" if cell.second else "minutes")
     return label_text(cell)

@@ -11,6 +11,7 @@ import pandas as pd
 import tomli_w
 
 from gridfare.case.case import Case
+from gridfare.case.csv_files import guarded
 from gridfare.case.periods import ONLY_SCENARIO, Periods
 from gridfare.case.schema import SCHEMAS, Schema
 from gridfare.case.settings import Settings
@@ -33,7 +34,7 @@ def write_case(case: Case, folder: str | Path, notes: Iterable[str] = ()) -> Non
     with new_folder(folder) as scratch:
         (scratch / SETTINGS_FILE).write_text(_settings_text(case.settings, notes), encoding="utf-8")
         for name, table in tables.items():
-            table.to_csv(scratch / f"{name}.csv", index=False, lineterminator="\n")
+            _write_table(table, scratch / f"{name}.csv")
 
 
 @contextmanager
@@ -57,6 +58,14 @@ def new_folder(folder: str | Path) -> Iterator[Path]:
             shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
         raise InputError(f"cannot write {folder}: {error.strerror or error}") from error
+
+
+def _write_table(table: pd.DataFrame, path: Path) -> None:
+    texts = {name: cells.map(guarded) for name, cells in table.items() if cells.dtype.kind == "O"}
+    table = pd.DataFrame(dict(table.items()) | texts).rename(columns=guarded)
+    text = table.to_csv(index=False, lineterminator="\n")
+    # Without a byte-order mark, Excel shows accents wrongly.
+    path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")
 
 
 def _settings_text(settings: Settings, notes: Iterable[str]) -> str:

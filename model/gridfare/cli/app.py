@@ -5,6 +5,7 @@ import sys
 import typer
 
 from gridfare.cli import analysis
+from gridfare.cli import cases
 from gridfare.errors import GridfareError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -24,6 +25,10 @@ app.command()(analysis.lines)
 app.command()(analysis.prices)
 app.command()(analysis.compare)
 app.command()(analysis.export)
+
+
+app.command()(cases.check)
+app.command()(cases.example)
 
 
 def main() -> None:
