@@ -4,8 +4,7 @@ import sys
 
 import typer
 
-from gridfare.cli import analysis
-from gridfare.cli import cases
+from gridfare.cli import analysis, cases
 from gridfare.errors import GridfareError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -25,8 +24,6 @@ app.command()(analysis.lines)
 app.command()(analysis.prices)
 app.command()(analysis.compare)
 app.command()(analysis.export)
-
-
 app.command()(cases.check)
 app.command()(cases.example)
 
