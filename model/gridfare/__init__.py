@@ -8,6 +8,7 @@ from gridfare.errors import GridfareError, GridfareWarning, InfeasibleError, Inp
 if TYPE_CHECKING:
     from gridfare.api import clear, plan, recalibrate, single_level_model
     from gridfare.case import Case, read_case, write_case
+    from gridfare.case.importers import import_case
     from gridfare.results import open_result, write_result
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "InputError",
     "SolverError",
     "clear",
+    "import_case",
     "open_result",
     "plan",
     "read_case",
@@ -32,6 +34,7 @@ _HOMES = {
     "Case": "case",
     "read_case": "case",
     "write_case": "case",
+    "import_case": "case.importers",
     "clear": "api",
     "plan": "api",
     "recalibrate": "api",

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from gridfare.cli import analysis, cases
+from gridfare.cli import analysis, cases, importing
 from gridfare.errors import GridfareError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -26,6 +26,7 @@ app.command()(analysis.compare)
 app.command()(analysis.export)
 app.command()(cases.check)
 app.command()(cases.example)
+app.command("import")(importing.import_)
 
 
 def main() -> None:

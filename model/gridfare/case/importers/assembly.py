@@ -1,0 +1,167 @@
+"""Laying a draft out as a case's settings and tables, in the units that its source uses."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridfare.case.case import Case
+from gridfare.case.importers.draft import Draft
+from gridfare.case.importers.options import ImportOptions
+from gridfare.case.importers.participation import market_users
+from gridfare.case.overrides import overridden
+from gridfare.case.schema import BUSES, LINES, USERS, Schema
+from gridfare.case.settings import VOLTAGE_RANGE, GridSettings
+
+_SIGNIFICANT_DIGITS = 12
+
+
+def build_case(draft: Draft, options: ImportOptions) -> Case:
+    users = market_users(draft, options)
+    if users.empty:
+        draft.refuse("there is no load or generation in service, and a case needs users")
+    buses = _buses(draft)
+    grid: dict[str, Any] = {"substation": list(draft.substations), "relax": options.relax}
+    grid |= _hoist_shared_values(buses) | _hoist_voltage_limits(draft, buses)
+    lines = _lines(draft).assign(**_line_costs(draft, options))
+    case = Case(
+        overridden(_settings(draft, options, grid), options.overrides),
+        _laid_out(buses, BUSES),
+        _laid_out(lines, LINES),
+        _laid_out(users, USERS),
+        _series(draft),
+    )
+    _note_expansion(draft, case)
+    return case
+
+
+def _settings(draft: Draft, options: ImportOptions, grid: dict[str, Any]) -> dict[str, Any]:
+    zone = None if draft.series is None else draft.series.index.tz
+    optional = {
+        "money": options.money,
+        "grid.base_mva": draft.base_mva,
+        "expansion.steps": options.steps,
+        "expansion.fixed_cost": options.fixed_cost,
+        "expansion.variable_cost": options.variable_cost,
+        "expansion.lifetime_years": options.lifetime,
+        "expansion.discount_rate": options.discount_rate,
+        "input.time_zone": zone and str(zone),
+    }
+    market = {"energy_price": draft.energy_price}
+    return overridden(
+        {"name": options.name or draft.name, "grid": grid, "market": market}, optional
+    )
+
+
+def _buses(draft: Draft) -> pd.DataFrame:
+    buses = draft.buses
+    shunt = buses["shunt"].to_numpy()
+    is_held = buses["v_set_pu"].notna()
+    lowest, highest = VOLTAGE_RANGE  # Sources write these, or worse, for "no limit given".
+    buses = buses.assign(
+        v_min_pu=buses["v_min_pu"].mask(is_held | (buses["v_min_pu"] <= lowest)),
+        v_max_pu=buses["v_max_pu"].mask(is_held | (buses["v_max_pu"] >= highest)),
+        shunt_kw=_unless(0, shunt.real),
+        shunt_kvar=_unless(0, shunt.imag),
+    )
+    if buses["area"].nunique() == 1:
+        return buses.drop(columns="area")
+    draft.assume("The source's areas or zones are the areas that have one fixed price each.")
+    return buses.assign(area=buses["area"].replace("", "other"))
+
+
+def _hoist_shared_values(buses: pd.DataFrame) -> dict[str, float]:
+    """Move what buses have in common out of their table and into [grid], where --set reaches it."""
+    grid = {}
+    if buses["base_kv"].nunique(dropna=False) == 1 and buses["base_kv"].notna().all():
+        grid["base_kv"] = _rounded(buses.pop("base_kv").iloc[0])
+    if buses["v_set_pu"].nunique() == 1:
+        grid["substation_voltage_pu"] = _rounded(buses.pop("v_set_pu").max())
+    return grid
+
+
+def _hoist_voltage_limits(draft: Draft, buses: pd.DataFrame) -> dict[str, float]:
+    """Move the most usual limits into [grid], and leave only the exceptions in the table."""
+    defaults = {key: GridSettings.model_fields[key].default for key in ("v_min_pu", "v_max_pu")}
+    ordinary = buses.index.difference(draft.substations, sort=False)
+    if buses.loc[ordinary, list(defaults)].isna().any(axis=None):
+        usual = " and ".join(map(str, defaults.values()))
+        draft.assume(f"Where the source gives no voltage limits, they are {usual} p.u.")
+    grid = {}
+    for key in defaults:
+        limits = buses.loc[ordinary, key].fillna(defaults[key])
+        grid[key] = _rounded(limits.mode().iloc[0])
+        buses[key] = own = limits[limits.map(_rounded) != grid[key]]
+        draft.assume_for(own.index, f"Buses keep a {key} of their own, which outranks grid.{key}")
+    return grid
+
+
+def _lines(draft: Draft) -> pd.DataFrame:
+    lines = draft.lines
+    impedance, admittance = lines["impedance"].to_numpy(), lines["admittance"].to_numpy()
+    rating = _unless(np.inf, lines["rating_kva"].to_numpy())
+    common = lines.assign(tap=_unless(1, lines["tap"].map(_rounded).to_numpy()))
+    if draft.base_mva:
+        series, shunt = impedance * draft.base_mva, admittance / draft.base_mva
+        return common.assign(
+            r_pu=series.real,
+            x_pu=series.imag,
+            g_pu=_unless(0, shunt.real),
+            b_pu=_unless(0, shunt.imag),
+            rating_kva=rating,
+        )
+    kv = lines["to_bus"].map(draft.buses["base_kv"]).to_numpy()
+    ohms, microsiemens = impedance * kv**2, admittance / kv**2 * 1e6
+    return common.assign(
+        r_ohm=ohms.real,
+        x_ohm=ohms.imag,
+        g_us=_unless(0, microsiemens.real),
+        b_us=_unless(0, microsiemens.imag),
+        rating_a=np.where(lines["is_transformer"], np.nan, rating / (np.sqrt(3) * kv)),
+        rating_kva=np.where(lines["is_transformer"], rating, np.nan),
+    )
+
+
+def _line_costs(draft: Draft, options: ImportOptions) -> dict[str, pd.Series]:
+    lines, costs = draft.lines, {}
+    if options.cost_per_km is not None:
+        if not lines["length_km"].any():
+            draft.refuse("--cost-per-km needs lengths, and the source gives none")
+        by_length = (options.fixed_cost or 0) + options.cost_per_km * lines["length_km"]
+        costs["fixed_cost"] = by_length.where(lines["length_km"] > 0)
+    if options.transformer_cost is not None:
+        per_kva = pd.Series(options.transformer_cost, index=lines.index)
+        costs["variable_cost"] = per_kva.where(lines["is_transformer"])
+    return costs
+
+
+def _note_expansion(draft: Draft, case: Case) -> None:
+    if len(case.settings.expansion.steps) == 1:
+        draft.assume("No line can be expanded; --steps and the cost options allow it.")
+        return
+    branches = case.branches
+    draft.assume_for(
+        branches.index[branches["capital_cost"] == 0],
+        "Expansion is free on lines to which no cost applies",
+    )
+
+
+def _series(draft: Draft) -> pd.DataFrame | None:
+    if draft.series is None:
+        return None
+    # Ten decimals are more than any profile or price has, and drop the noise of averaging.
+    return draft.series.round(10).rename_axis("time").reset_index()
+
+
+def _laid_out(table: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+    table = table.rename_axis(schema.key).reset_index().filter(schema.names)
+    return table.assign(**table.select_dtypes(float).map(_rounded))
+
+
+def _rounded(number: float) -> float:
+    """The number without the noise of unit conversions, so that tables read as their source did."""
+    return float(f"{number:.{_SIGNIFICANT_DIGITS}g}") + 0.0
+
+
+def _unless(default: float, values: np.ndarray) -> np.ndarray:
+    return np.where(values == default, np.nan, values)

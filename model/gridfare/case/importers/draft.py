@@ -1,0 +1,111 @@
+"""A grid on its way from a source's terms to a case's, with what was assumed so far."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from gridfare.errors import InputError, Problem
+
+KILO = 1000.0
+
+BUS_DEFAULTS = {
+    "base_kv": np.nan,
+    "v_min_pu": np.nan,
+    "v_max_pu": np.nan,
+    "v_set_pu": np.nan,  # set at substations, and only there
+    "shunt": 0j,  # kW + j kVAr consumed at 1 p.u.
+    "area": "",
+    "x": np.nan,
+    "y": np.nan,
+}
+# MATPOWER's branch, in per unit on 1 MVA.
+LINE_DEFAULTS = {
+    "from_bus": "",
+    "to_bus": "",
+    "impedance": 0j,
+    "admittance": 0j,  # to earth, half at each end
+    "tap": 1.0,
+    "shift": 0.0,  # degrees; on a tree it matters only between parallel branches
+    "rating_kva": np.inf,
+    "length_km": 0.0,  # summed over circuits
+    "is_transformer": False,
+}
+# Demand is positive when it consumes; generation and storage when they supply.
+USER_DEFAULTS = {
+    "bus": "",
+    "group": "demand",  # or "generation" or "storage"
+    "p_kw": 0.0,
+    "q_kvar": 0.0,
+    "profile": "",
+    "q_profile": "",
+    "bid": np.nan,
+    "v_set_pu": np.nan,  # set for generators that regulate their bus's voltage
+    "q_lowest_kvar": -np.inf,
+    "q_highest_kvar": np.inf,
+}
+
+
+@dataclass
+class Draft:
+    """What a reader makes of a source. Each later stage amends it and notes what it assumed."""
+
+    name: str
+    origin: str
+    buses: pd.DataFrame = field(default_factory=lambda: table(BUS_DEFAULTS, []))
+    lines: pd.DataFrame = field(default_factory=lambda: table(LINE_DEFAULTS, []))
+    users: pd.DataFrame = field(default_factory=lambda: table(USER_DEFAULTS, []))
+    series: pd.DataFrame | None = None  # by each period's start, with its `hours`
+    energy_price: float | str | None = None
+    base_mva: float | None = None  # set where the source gives impedances in per unit
+    assumptions: list[str] = field(default_factory=list)
+
+    @property
+    def substations(self) -> pd.Index:
+        return self.buses.index[self.buses["v_set_pu"].notna()]
+
+    def assume(self, sentence: str) -> None:
+        self.assumptions.append(sentence)
+
+    def assume_for(self, labels: Iterable[object], sentence: str) -> None:
+        """Note an assumption with the elements that it concerns, if there are any."""
+        if labels := list(labels):
+            self.assume(f"{sentence}: {listed(labels)}.")
+
+    def refuse(self, *causes: str) -> NoReturn:
+        raise InputError(Problem(cause, self.origin) for cause in causes)
+
+    def refuse_any(self, labels: Iterable[object], cause: str) -> None:
+        if labels := list(labels):
+            self.refuse(f"{cause}: {listed(labels)}")
+
+    def adopt_energy_price(self, costs: pd.Series) -> None:
+        """Take the substations' cost per kWh as the energy price, if they have one in common."""
+        if costs.notna().all() and costs.nunique() == 1:
+            self.energy_price = float(costs.iloc[0])
+
+    def add_shunts(self, buses: Iterable[str], kva: Iterable[complex]) -> None:
+        total = pd.Series(list(kva), index=list(buses), dtype=complex).groupby(level=0).sum()
+        self.buses["shunt"] += total.reindex(self.buses.index, fill_value=0)
+
+
+def table(defaults: dict[str, Any], labels: Iterable[str], **columns: Any) -> pd.DataFrame:
+    """One of a draft's tables. The columns given are matched to the labels by position."""
+    given = {
+        name: values.to_numpy() if isinstance(values, pd.Series) else values
+        for name, values in columns.items()
+    }
+    return pd.DataFrame(defaults | given, index=pd.Index(list(labels), dtype=object))
+
+
+def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """The rows of all the tables. Empty ones get no say in the columns' types."""
+    return pd.concat([each for each in tables if len(each)] or tables[:1])
+
+
+def listed(labels: Iterable[object], most: int = 6) -> str:
+    texts = [str(label) for label in labels]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest

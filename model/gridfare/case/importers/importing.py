@@ -1,0 +1,98 @@
+"""The stages of an import, in order."""
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from gridfare.case.case import Case
+from gridfare.case.importers import periods, prices
+from gridfare.case.importers.assembly import build_case
+from gridfare.case.importers.draft import Draft
+from gridfare.case.importers.matpower import read_matpower
+from gridfare.case.importers.options import ImportOptions
+from gridfare.case.importers.pandapower import load_json, load_simbench, read_net
+from gridfare.case.importers.regulators import fix_regulators
+from gridfare.case.importers.topology import make_radial
+from gridfare.errors import InputError
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+_SIMBENCH = "simbench:"
+_SOURCES = "a MATPOWER .m file, a pandapower .json file or simbench:CODE"
+
+
+def import_case(
+    source: Source, *, explain: Callable[[str], object] | None = None, **options: Any
+) -> Case:
+    """Make a case of a MATPOWER .m file, a pandapower .json file or net, or "simbench:CODE".
+
+    Without options, loads are fixed users and generation runs as given, so that clearing the case
+    gives the source's power flow. What a case cannot represent raises an `InputError`.
+
+    Args:
+        source: A path, a pandapower net, or a code such as "simbench:1-LV-rural1--2-sw".
+        explain: Called with each assumption as a sentence; pass `print` or a list's `append`.
+        **options: Those of `gridfare import`, with underscores for hyphens: `name`, `money`,
+            `energy_price` (a number, a CSV file or a Series by time), `flexible_share`,
+            `flexible_bid`, `curtailable`, `generation_bid`, `steps`, `fixed_cost`,
+            `variable_cost`, `cost_per_km`, `transformer_cost`, `lifetime`, `discount_rate`,
+            `profiles`, `start`, `end`, `resample` and `relax`; and `overrides`, which maps dotted
+            keys to settings.
+    """
+    chosen = ImportOptions.parse(options)
+    draft = _read(source, chosen)
+    make_radial(draft)
+    fix_regulators(draft)
+    _settle_periods_and_prices(draft, chosen)
+    case = build_case(draft, chosen)
+    if explain is not None:
+        for assumption in dict.fromkeys(draft.assumptions):
+            explain(assumption)
+    return case
+
+
+def _read(source: Source, options: ImportOptions) -> Draft:
+    is_simbench = isinstance(source, str) and source.lower().startswith(_SIMBENCH)
+    # A net's tables may hold one moment of its profiles already, so these are only on request.
+    by_default = is_simbench or options.shapes_periods
+    with_profiles = by_default if options.profiles is None else options.profiles
+    if isinstance(source, Mapping) and "bus" in source:
+        name = str(source.get("name") or "net")
+        return read_net(source, name, "the net", with_profiles=with_profiles)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"cannot import a {type(source).__name__}: give a net, {_SOURCES}")
+    if is_simbench:
+        code = str(source)[len(_SIMBENCH) :].strip()
+        return read_net(load_simbench(code), code, str(source), with_profiles=with_profiles)
+    path = Path(source).expanduser()
+    match path.suffix.lower():
+        case ".m":
+            return read_matpower(path)
+        case ".json":
+            return read_net(load_json(path), path.stem, path.name, with_profiles=with_profiles)
+    raise InputError(f"cannot import {source}: give {_SOURCES}")
+
+
+def _settle_periods_and_prices(draft: Draft, options: ImportOptions) -> None:
+    if draft.series is not None:
+        draft.series = periods.select(draft.series, options.start, options.end)
+    elif options.profiles:
+        draft.refuse("--profiles was given, but the source has none")
+
+    if options.energy_price is None or isinstance(options.energy_price, float):
+        if "market.energy_price" not in options.overrides:
+            prices.set_constant_price(draft, options.energy_price)
+    else:
+        by_time = prices.read_prices(draft, options.energy_price, options.overrides)
+        if draft.series is None:
+            by_time = periods.select(by_time, options.start, options.end)
+        prices.attach_prices(draft, by_time)
+
+    if draft.series is None:
+        if options.shapes_periods:
+            draft.refuse("--start, --end and --resample need profiles, or prices by time")
+        return
+    if options.resample is not None:
+        draft.series = periods.resample(draft, draft.series, options.resample)
+    draft.assume(f"The periods run {periods.span(draft.series)}.")

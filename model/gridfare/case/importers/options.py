@@ -1,0 +1,109 @@
+"""What a source does not say, and its importer may."""
+
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from gridfare.errors import InputError, Problem
+
+Cost = Annotated[float, Field(ge=0)]
+
+
+class ImportOptions(BaseModel):
+    """The keywords of `import_case`, which are also the options of `gridfare import`."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True
+    )
+
+    name: str | None = None
+    money: str | None = None
+    energy_price: pd.Series | float | Path | None = Field(None, union_mode="left_to_right")
+
+    flexible_share: float = Field(0, ge=0, le=1)
+    flexible_bid: float | None = None
+    curtailable: bool = False
+    generation_bid: float | None = None
+
+    steps: list[float] | None = None
+    fixed_cost: Cost | None = None
+    variable_cost: Cost | None = None
+    cost_per_km: Cost | None = None
+    transformer_cost: Cost | None = None
+    lifetime: float | None = None
+    discount_rate: float | None = None
+
+    profiles: bool | None = None
+    start: datetime | None = None
+    end: datetime | None = None
+    resample: timedelta | None = None
+
+    relax: list[str] = []
+    overrides: Mapping[str, Any] = {}
+
+    @classmethod
+    def parse(cls, keywords: Mapping[str, Any]) -> Self:
+        try:
+            return cls(**keywords)
+        except ValidationError as error:
+            faults = {fault["loc"][:1]: fault for fault in reversed(error.errors())}
+            raise InputError(Problem(cls._cause(fault)) for fault in faults.values()) from None
+
+    @property
+    def shapes_periods(self) -> bool:
+        return any(option is not None for option in (self.start, self.end, self.resample))
+
+    @classmethod
+    def _cause(cls, fault: Mapping[str, Any]) -> str:
+        message = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        if not fault["loc"]:
+            return message
+        key = fault["loc"][0]
+        if fault["type"] == "extra_forbidden":
+            nearest = get_close_matches(key, cls.model_fields, n=1, cutoff=0)[0]
+            return f"{key} is not an option; did you mean {nearest}?"
+        return f"--{key.replace('_', '-')} {message}, not {fault['input']!r}"
+
+    @field_validator("steps", mode="before")
+    @classmethod
+    def _split(cls, steps: Any) -> Any:
+        return steps.strip("[]").replace(",", " ").split() if isinstance(steps, str) else steps
+
+    @field_validator("relax", mode="before")
+    @classmethod
+    def _one_or_more(cls, relax: Any) -> Any:
+        return [relax] if isinstance(relax, str) else relax
+
+    @field_validator("start", "end", mode="before")
+    @classmethod
+    def _iso_stamp(cls, stamp: Any) -> Any:
+        try:
+            return datetime.fromisoformat(stamp) if isinstance(stamp, str) else stamp
+        except ValueError:
+            raise ValueError("should look like 2016-06-01 or 2016-06-01T12:00") from None
+
+    @field_validator("resample", mode="before")
+    @classmethod
+    def _duration(cls, step: Any) -> timedelta | None:
+        if step is None:
+            return None
+        try:
+            duration = pd.Timedelta(step.replace("H", "h") if isinstance(step, str) else step)
+        except (ValueError, OverflowError):
+            duration = pd.NaT
+        if not duration >= pd.Timedelta(minutes=1):
+            raise ValueError("should be a duration such as 30min, 1h or 24h")
+        return duration.to_pytimedelta()
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        if bool(self.flexible_share) != (self.flexible_bid is not None):
+            raise ValueError("--flexible-share (above 0) and --flexible-bid need each other")
+        if self.generation_bid is not None and not self.curtailable:
+            raise ValueError("--generation-bid needs --curtailable")
+        return self

@@ -1,0 +1,104 @@
+"""The grid as its switches and its buses out of service leave it."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from gridfare.case.importers.draft import KILO, Draft
+from gridfare.case.importers.pandapower.elements import Elements
+
+_SWITCHED_KINDS = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+_ENDS = ["from_bus", "to_bus"]
+
+
+def apply_switches(draft: Draft, switches: Elements, buses: pd.Series, dead: pd.Index) -> None:
+    """`buses` has the label for each of the net's bus indices; `dead` are those out of service."""
+    target, is_closed = switches.texts("et"), switches.flags("closed", default=True)
+    switches.refuse(~target.isin(["b", *_SWITCHED_KINDS]), "et must be b, l, t or t3")
+    _disconnect(draft, _open_ends(draft, switches.where(~is_closed & (target != "b")), buses, dead))
+    _drop_buses(draft, dead)
+    couplers = switches.where(is_closed & (target == "b") & ~(switches.numbers("z_ohm", 0) > 0))
+    pairs = zip(couplers.look_up("bus", buses), couplers.look_up("element", buses), strict=True)
+    _fuse(draft, nx.Graph(pairs).subgraph(draft.buses.index))
+
+
+def _open_ends(draft: Draft, opened: Elements, buses: pd.Series, dead: pd.Index) -> pd.DataFrame:
+    """For each line, whether each of its two ends is cut off."""
+    lines = draft.lines
+    places = pd.MultiIndex.from_arrays(
+        [
+            opened.texts("et").map(_SWITCHED_KINDS),
+            opened.numbers("element"),
+            opened.look_up("bus", buses),
+        ]
+    )
+    ends = {end: pd.MultiIndex.from_frame(lines[["kind", "element", end]]) for end in _ENDS}
+    opened.refuse(
+        places.droplevel(2).isin(ends["from_bus"].droplevel(2))
+        & ~(places.isin(ends["from_bus"]) | places.isin(ends["to_bus"])),
+        "bus is at neither end of the element that it switches",
+    )
+    is_switched = pd.DataFrame({end: ends[end].isin(places) for end in _ENDS}, index=lines.index)
+    is_dead = lines[_ENDS].isin(list(dead)) & ~is_switched
+    # At a dead bus pandapower leaves a line open-ended, but takes any other branch out whole.
+    is_dead.loc[is_dead.any(axis=1) & (lines["kind"] != "line")] = True
+    return is_switched | is_dead
+
+
+def _disconnect(draft: Draft, is_open: pd.DataFrame) -> None:
+    """Take out the open branches. One that is still live at one end leaves a shunt there."""
+    lines = draft.lines
+    half = lines["admittance"] / 2
+    seen = half + half / (1 + lines["impedance"] * half)
+    is_stub = is_open.sum(axis=1) == 1
+    live_end = lines["from_bus"].where(is_open["to_bus"], lines["to_bus"])
+    seen = (seen / lines["tap"] ** 2).where(is_open["to_bus"], seen)
+    draft.add_shunts(live_end[is_stub], np.conj(seen[is_stub]) * KILO)
+    draft.assume_for(
+        lines.index[is_stub],
+        "Branches open at one end are left out, and what they draw at the other is a bus shunt",
+    )
+    draft.assume_for(lines.index[is_open.all(axis=1)], "Branches that are cut off are left out")
+    draft.lines = lines[~is_open.any(axis=1)].drop(columns=["kind", "element"])
+
+
+def _drop_buses(draft: Draft, dead: pd.Index) -> None:
+    is_cut_off = draft.users["bus"].isin(dead)
+    draft.assume_for(dead, "Buses out of service are left out")
+    draft.assume_for(draft.users.index[is_cut_off], "Users at buses out of service are left out")
+    draft.buses, draft.users = draft.buses.drop(dead), draft.users[~is_cut_off].copy()
+
+
+def _fuse(draft: Draft, coupled: nx.Graph) -> None:
+    """Make one bus of those that closed switches join, with the tightest of their limits."""
+    buses = draft.buses
+    survivor = buses.index.to_series()
+    rank = buses["v_set_pu"].isna().rank(method="first")  # a substation keeps its label
+    for group in map(list, nx.connected_components(coupled)):
+        survivor[group] = rank[group].idxmin()
+    groups = buses.groupby(survivor, sort=False)
+    for column, what in {"base_kv": "rated voltage", "v_set_pu": "set voltage"}.items():
+        draft.refuse_any(
+            groups[column].nunique().loc[lambda count: count > 1].index,
+            f"closed switches join buses that differ in their {what}, at",
+        )
+    fused = survivor[survivor != survivor.index]
+    draft.assume_for(fused.index + " into " + fused, "Buses joined by closed switches are merged")
+    draft.buses = buses.drop(fused.index).assign(
+        v_min_pu=groups["v_min_pu"].max(),
+        v_max_pu=groups["v_max_pu"].min(),
+        shunt=groups["shunt"].sum(),
+    )
+    draft.users["bus"] = draft.users["bus"].map(survivor)
+    for end in _ENDS:
+        draft.lines[end] = draft.lines[end].map(survivor)
+    _drop_bypassed_lines(draft)
+
+
+def _drop_bypassed_lines(draft: Draft) -> None:
+    lines = draft.lines
+    is_bypassed = (lines["from_bus"] == lines["to_bus"]) & ~lines["is_transformer"]
+    bypassed = lines[is_bypassed]
+    draft.add_shunts(bypassed["from_bus"], np.conj(bypassed["admittance"]) * KILO)
+    draft.assume_for(bypassed.index, "Lines that closed switches bypass become bus shunts")
+    draft.lines = lines[~is_bypassed]

@@ -1,0 +1,152 @@
+"""The command that turns another tool's grid into a case."""
+
+import json
+import shlex
+import textwrap
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gridfare.cli.options import AsJson, Overrides
+
+_WIDTH = 98
+
+
+def _option(panel: str, metavar: str | None, help_text: str, *names: str) -> Any:
+    return typer.Option(
+        *names, metavar=metavar, help=help_text, rich_help_panel=panel, show_default=False
+    )
+
+
+def import_(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="SOURCE", help="A MATPOWER .m file, a pandapower .json file or simbench:CODE."
+        ),
+    ],
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A new or empty folder.")],
+    name: Annotated[str | None, typer.Option(help="The case's name; else the source's.")] = None,
+    money: Annotated[str | None, _option("Market", "UNIT", "The label for money.")] = None,
+    energy_price: Annotated[
+        str | None,
+        _option("Market", "PRICE|FILE", "Per kWh, or a CSV file with columns time and price."),
+    ] = None,
+    flexible_share: Annotated[
+        float, _option("Market", "SHARE", "The part of each load, 0 to 1, that responds to prices.")
+    ] = 0,
+    flexible_bid: Annotated[
+        float | None, _option("Market", "PRICE", "What flexible demand will pay per kWh.")
+    ] = None,
+    curtailable: Annotated[
+        bool, _option("Market", None, "Let the market turn generation down.", "--curtailable")
+    ] = False,
+    generation_bid: Annotated[
+        float | None,
+        _option(
+            "Market", "PRICE", "What generation asks per kWh; else its cost in the source, or 0."
+        ),
+    ] = None,
+    steps: Annotated[
+        str | None, _option("Expansion", "0.5,1", "The steps allowed; 1 doubles a line.")
+    ] = None,
+    fixed_cost: Annotated[
+        float | None, _option("Expansion", "COST", "Of doubling any line or transformer.")
+    ] = None,
+    variable_cost: Annotated[
+        float | None, _option("Expansion", "COST", "Per kVA of rating added.")
+    ] = None,
+    cost_per_km: Annotated[
+        float | None, _option("Expansion", "COST", "Per km of circuit, on top of the fixed cost.")
+    ] = None,
+    transformer_cost: Annotated[
+        float | None, _option("Expansion", "COST", "The variable cost of transformers, per kVA.")
+    ] = None,
+    lifetime: Annotated[
+        float | None, _option("Expansion", "YEARS", "Read the costs as capital, spread over this.")
+    ] = None,
+    discount_rate: Annotated[
+        float | None, _option("Expansion", "RATE", "A year's rate for the annuity, such as 0.04.")
+    ] = None,
+    profiles: Annotated[
+        bool | None,
+        _option(
+            "Time",
+            None,
+            "Take the net's SimBench profiles; the default for simbench:CODE.",
+            "--profiles/--no-profiles",
+        ),
+    ] = None,
+    start: Annotated[
+        str | None, _option("Time", "TIME", "The first local time kept, such as 2016-06-01.")
+    ] = None,
+    end: Annotated[str | None, _option("Time", "TIME", "The first local time left out.")] = None,
+    resample: Annotated[
+        str | None, _option("Time", "DURATION", "Average the series over periods such as 1h.")
+    ] = None,
+    relax: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="LIMIT",
+            help="Lift limits: voltage, lines, all, bus:LABEL or line:LABEL. Repeatable.",
+        ),
+    ] = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Turn a MATPOWER, pandapower or SimBench grid into a case, and say what was assumed."""
+    from gridfare.case import parse_overrides, write_case
+    from gridfare.case.importers import import_case
+
+    assumptions: list[str] = []
+    case = import_case(
+        source,
+        explain=assumptions.append,
+        name=name,
+        money=money,
+        energy_price=energy_price,
+        flexible_share=flexible_share,
+        flexible_bid=flexible_bid,
+        curtailable=curtailable,
+        generation_bid=generation_bid,
+        steps=steps,
+        fixed_cost=fixed_cost,
+        variable_cost=variable_cost,
+        cost_per_km=cost_per_km,
+        transformer_cost=transformer_cost,
+        lifetime=lifetime,
+        discount_rate=discount_rate,
+        profiles=profiles,
+        start=start,
+        end=end,
+        resample=resample,
+        relax=relax or [],
+        overrides=parse_overrides(overrides),
+    )
+    notes = [f"Imported from {Path(source).name}, with these assumptions:"]
+    notes += [line for assumption in assumptions for line in _bullet(assumption)]
+    write_case(case, folder, notes)
+    counts = {
+        "buses": len(case.buses),
+        "lines": len(case.lines),
+        "users": len(case.users),
+        "periods": case.hours.size,
+    }
+    if as_json:
+        facts = {"name": case.settings.name, "folder": str(folder)} | counts
+        print(json.dumps(facts | {"assumptions": assumptions}, indent=2))
+        return
+    print(*notes, sep="\n")
+    print(f"Wrote {folder}: " + ", ".join(_counted(*each) for each in counts.items()) + ".")
+    print(f"To clear it: gridfare clear {shlex.quote(str(folder))}")
+
+
+def _bullet(sentence: str) -> list[str]:
+    return textwrap.wrap(
+        sentence, _WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+    )
+
+
+def _counted(plural: str, count: int) -> str:
+    return f"{count:,} {plural.removesuffix('s') if count == 1 else plural}"
