@@ -31,7 +31,8 @@ def build_case(draft: Draft, options: ImportOptions) -> Case:
         _laid_out(users, USERS),
         _series(draft),
     )
-    _note_expansion(draft, case)
+    if len(case.settings.expansion.steps) == 1:
+        draft.assume("No line can be expanded; --steps and the cost options allow it.")
     return case
 
 
@@ -67,7 +68,9 @@ def _buses(draft: Draft) -> pd.DataFrame:
     if buses["area"].nunique() == 1:
         return buses.drop(columns="area")
     draft.assume("The source's areas or zones are the areas that have one fixed price each.")
-    return buses.assign(area=buses["area"].replace("", "other"))
+    area = buses["area"].replace("", "other")
+    with_demand = area[draft.users.loc[draft.users["group"] == "demand", "bus"]]
+    return buses.assign(area=area.where(area.isin(with_demand), ""))
 
 
 def _hoist_shared_values(buses: pd.DataFrame) -> dict[str, float]:
@@ -133,17 +136,6 @@ def _line_costs(draft: Draft, options: ImportOptions) -> dict[str, pd.Series]:
         per_kva = pd.Series(options.transformer_cost, index=lines.index)
         costs["variable_cost"] = per_kva.where(lines["is_transformer"])
     return costs
-
-
-def _note_expansion(draft: Draft, case: Case) -> None:
-    if len(case.settings.expansion.steps) == 1:
-        draft.assume("No line can be expanded; --steps and the cost options allow it.")
-        return
-    branches = case.branches
-    draft.assume_for(
-        branches.index[branches["capital_cost"] == 0],
-        "Expansion is free on lines to which no cost applies",
-    )
 
 
 def _series(draft: Draft) -> pd.DataFrame | None:

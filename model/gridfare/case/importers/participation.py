@@ -57,6 +57,11 @@ def _plant(draft: Draft, plant: pd.DataFrame, options: ImportOptions) -> pd.Data
         plant.index[is_storage],
         "Storage follows its given power or profile, whatever the price or its state of charge",
     )
+    is_one_way = (plant["profile"] != "") & ~plant["profile"].isin(_signed_profiles(draft))
+    draft.assume_for(
+        plant.index[is_storage & is_one_way & ~consumes],
+        "Storage whose profile never charges acts as generation",
+    )
     generators = plant[~is_storage & (plant["p_kw"] > 0)]
     if len(generators) and options.curtailable:
         users.loc[generators.index, "p_min_kw"] = 0.0

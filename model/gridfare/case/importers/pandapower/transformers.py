@@ -87,6 +87,9 @@ def _branches(
     admittance = _magnetising(trafos, mva) * has_core / low.abs() ** 2 * units
     # The magnetising branch sits between the two halves of the leakage: turn that T into a pi.
     tee = 1 + impedance * admittance / 4
+    series = (impedance * tee).to_numpy()
+    # Without copper losses, that leaves a trace of negative resistance, which no line may have.
+    series = np.where((series.real < 0) & (np.real(impedance) >= 0), 1j * series.imag, series)
     # Either winding may be the first to reach its rated current.
     rated_current = mva * np.minimum(1 / rated_low, ratio.abs() / rated_high)
     return table(
@@ -94,7 +97,7 @@ def _branches(
         trafos.labels,
         from_bus=ends[0],
         to_bus=ends[1],
-        impedance=impedance * tee,
+        impedance=series,
         admittance=admittance / tee,
         tap=ratio.abs(),
         shift=shift + np.angle(ratio.to_numpy(dtype=complex), deg=True),
