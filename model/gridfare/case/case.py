@@ -79,7 +79,7 @@ class Case:
 
     @property
     def settings(self) -> Settings:
-        return self._contents.settings
+        return self._contents.settings.model_copy(deep=True)
 
     @property
     def file_stem(self) -> str:
@@ -170,7 +170,7 @@ class Case:
             key.removesuffix("_price"): series.to_numpy()[..., self._periods.position(price)].copy()
             if isinstance(price, str)
             else np.full(series.shape[:-1], price)
-            for key, price in self.settings.market
+            for key, price in self._contents.settings.market
         }
         return xr.Dataset({k: (series.dims[:-1], v) for k, v in prices.items()}, series.coords)
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Real
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
+from gridfare.case.names import tidy
 from gridfare.case.numerals import AmbiguousNumberError, Notation, notation_of
 from gridfare.case.table import Origin, Table, Unreadable
 from gridfare.errors import Problem
@@ -32,7 +32,9 @@ class Parsed:
 
     @property
     def faulty(self) -> np.ndarray:
-        return np.isin(np.arange(len(self.values)), list(self.faults))
+        faulty = np.zeros(len(self.values), dtype=bool)
+        faulty[list(self.faults)] = True
+        return faulty
 
     def problems(self, name: str, origin: Origin) -> list[Problem]:
         return origin.problems(self.faulty, lambda position: f"{name} {self.faults[position]}")
@@ -41,7 +43,7 @@ class Parsed:
 def label_text(cell: Any) -> str:
     """A cell as a label. Spreadsheets and DataFrames hold the label 7 as the number 7.0."""
     if isinstance(cell, str):
-        return normalize("NFC", cell.strip())
+        return tidy(cell)
     if isinstance(cell, bytes):
         return label_text(cell.decode(errors="replace"))
     if pd.isna(cell) is True:
@@ -114,7 +116,7 @@ def read_numbers_or_labels(cells: np.ndarray, notation: Notation) -> Parsed:
 
 def _number(cell: Any, notation: Notation, percentages: bool = False) -> float:
     if isinstance(cell, str):
-        text = cell.strip()
+        text = tidy(cell)
         if percentages and text.endswith("%"):
             return notation.read(text[:-1].rstrip()) / 100
         return notation.read(text) if text else np.nan

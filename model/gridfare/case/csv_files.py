@@ -33,9 +33,10 @@ def read_csv(path: Path, known: Collection[str], encoding: str | None, findings:
     records = _records(lines, start, delimiter, file)
     _, headers = next(records)
     limits.check_table(file, len(lines), len(headers))
-    rows, widths, cells = _body(records, len(headers))
+    rows, counts, cells = _read_body(records, len(headers))
     origin = Origin(file, start + 1, rows)
-    _refuse_shifted_rows(widths, len(headers), delimiter, origin)
+    _refuse_shifted_rows(counts, len(headers), delimiter, origin)
+    findings.warnings += _short_rows(counts, headers, origin)
     headers = [_GUARD.sub("", header) for header in headers]
     columns = [_unguarded(column) for column in cells] if "'" in text else list(cells)
     return Table(headers, columns, origin, prefers_point=delimiter == ",")
@@ -81,7 +82,7 @@ def _records(
     try:
         for record in reader:
             is_comment = len(record) == 1 and record[0].startswith(("# ", "#\t"))
-            if any(cell.strip() for cell in record) and not is_comment:
+            if any(map(str.strip, record)) and not is_comment:
                 yield row, record
             row = start + reader.line_num + 1
     except csv.Error as error:
@@ -89,30 +90,36 @@ def _records(
         raise InputError([Problem(cause, file, row)]) from error
 
 
-def _body(
+def _read_body(
     records: Iterator[tuple[int, list[str]]], width: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The row numbers; each row's cells in all and up to its last filled one; the columns."""
-    rows, widths, blocks = [], [], [np.empty((0, width), dtype=TEXT)]
+    """The number of each row, how many cells it has, and the columns."""
+    rows, counts, overflows, blocks = [], [], [], [np.empty((width, 0), dtype=TEXT)]
     while batch := list(islice(records, max(1, _CELLS_AT_ONCE // width))):
         for row, record in batch:
             rows.append(row)
-            widths.append((len(record), any(cell.strip() for cell in record[width:])))
+            counts.append(len(record))
+            overflows.append(len(record) > width and any(map(str.strip, record[width:])))
             record[width:] = [""] * (width - len(record))
-        blocks.append(np.strings.strip(np.array([record for _, record in batch], dtype=TEXT)))
-    return np.array(rows), np.array(widths, dtype=int).reshape(-1, 2), np.concatenate(blocks).T
+        block = np.array([record for _, record in batch], dtype=TEXT)
+        blocks.append(np.strings.strip(block).T)
+    if len(set(counts)) == 1 and not any(overflows):
+        counts = [width] * len(counts)  # Every row merely ends in a delimiter.
+    columns = np.empty((width, len(rows)), dtype=TEXT)
+    return np.array(rows), np.array(counts), np.concatenate(blocks, axis=1, out=columns)
 
 
-def _refuse_shifted_rows(widths: np.ndarray, width: int, delimiter: str, origin: Origin) -> None:
-    """A delimiter too many shifts the cells after it, unless every row merely ends in one."""
-    count, overflows = widths.T
-    faulty = (overflows > 0) | (
-        (count > width) & (count != count.min(initial=count.max(initial=0)))
-    )
+def _short_rows(counts: np.ndarray, headers: list[str], origin: Origin) -> list[Problem]:
+    """People leave out empty last cells, but so do a lost delimiter and a file cut short."""
+    named = max(position for position, header in enumerate(headers, start=1) if header.strip())
+    cause = "has fewer cells than the header; the last cells of such rows are taken as empty"
+    return origin.problems(counts < named, cause)[:1]
+
+
+def _refuse_shifted_rows(counts: np.ndarray, width: int, delimiter: str, origin: Origin) -> None:
+    """One delimiter too many shifts the cells after it, even where the last of them is empty."""
     hint = "; a decimal comma or a comma in text needs quotes" if delimiter == "," else ""
-    if faulty.any():
-        raise InputError(
-            origin.problems(
-                faulty, lambda i: f"has {count[i]} cells, but the header has {width}{hint}"
-            )
-        )
+    if problems := origin.problems(
+        counts > width, lambda i: f"has {counts[i]} cells, but the header has {width}{hint}"
+    ):
+        raise InputError(problems)

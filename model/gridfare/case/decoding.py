@@ -16,6 +16,8 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]")
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}")
 _ADVICE = "save it as UTF-8, or set input.encoding, as in 'cp1250'"
 
 
@@ -29,7 +31,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def check_size(path: Path, limit: int) -> None:
     if path.stat().st_size > limit:
-        raise InputError([Problem(f"is larger than the limit of {limit // 10**6} MB", path.name)])
+        raise InputError([Problem(f"is larger than the limit of {limit // 10**6:,} MB", path.name)])
 
 
 def decode(data: bytes, file: str, stated: str | None, findings: Findings) -> str:
@@ -46,7 +48,8 @@ def decode(data: bytes, file: str, stated: str | None, findings: Findings) -> st
         text = _decode_code_page(data, stated, Problem("", file, row), findings)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError([Problem("is not a text file", file)])
+        row = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError([Problem("holds a NUL character, so it is not plain text", file, row)])
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
 
@@ -65,11 +68,14 @@ def _unicode_encoding(data: bytes) -> str | None:
 
 def _decode_code_page(data: bytes, stated: str | None, place: Problem, findings: Findings) -> str:
     """Western text, the common case, is taken with a warning; other scripts need a setting."""
+    if not stated and _UTF8_LETTER.search(data):
+        cause = f"is only partly UTF-8; {_ADVICE}"
+        raise InputError([Problem(cause, place.file, place.row)])
     try:
         text = data.decode(stated or "cp1252")
     except UnicodeError:
         text = None
-    if text is None or (not stated and re.search(rb"[\x80-\xff]{3}", data)):
+    if text is None or (not stated and _NOT_WESTERN.search(data)):
         cause = f"is neither UTF-8 nor {stated or 'Western European text'}; {_ADVICE}"
         raise InputError([Problem(cause, place.file, place.row)])
     if not stated and (word := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)):

@@ -19,6 +19,11 @@ class Findings:
     def refuse_setting(self, key: str, cause: str) -> None:
         self.errors.append(Problem(f"{key}: {cause}" if key else cause, *self._place_of(key)))
 
+    def require_setting(self, key: str, reason: str) -> None:
+        """Ask for a setting, unless it is missing only because it was refused."""
+        if not any(error.cause.startswith(f"{key}: ") for error in self.errors):
+            self.refuse_setting(key, f"must be given, as {reason}")
+
     @contextmanager
     def collecting(self) -> Iterator[None]:
         """Note the problems of a block that cannot go on, and carry on after it."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridfare.case.findings import Findings
-from gridfare.case.names import listed, nearest, squash
+from gridfare.case.names import listed, nearest, squash, tidy
 from gridfare.case.schema import Schema
 from gridfare.case.table import Table
 from gridfare.errors import InputError, Problem
@@ -57,7 +57,7 @@ def split_columns(
     proper = {squash(name): name for name in known}
     columns: dict[str, np.ndarray] = {}
     for header, cells in zip(table.headers, table.columns, strict=True):
-        header = header.strip()
+        header = tidy(header)
         name = header if header.startswith("#") else proper.get(squash(header), header)
         if name in columns and not is_remark(name):
             findings.errors.append(table.origin.header_problem(f"two columns are named {name!r}"))

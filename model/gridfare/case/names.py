@@ -4,18 +4,29 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 from itertools import islice
+from unicodedata import normalize
 
 _MOST_CANDIDATES = 5_000
 
 
+def tidy(text: str) -> str:
+    """Text without what cannot be seen, so that labels that look the same are the same."""
+    return text.strip() if text.isascii() and text.isprintable() else _tidy_unicode(text)
+
+
+def _tidy_unicode(text: str) -> str:
+    visible = re.sub("[\u00ad\u200b\u200e\u200f\u2060\ufeff]", "", normalize("NFC", text))
+    return re.sub(r"[\s\x00-\x1f\x7f-\x9f\ud800-\udfff]", " ", visible).strip()
+
+
 def squash(name: str) -> str:
     """A name without case, spaces or punctuation: 'P (kW)' and 'p_kw' are both 'pkw'."""
-    return re.sub(r"[\W_]+", "", name.casefold())
+    return re.sub(r"[\W_]+", "", normalize("NFKC", name).casefold())
 
 
 def keyword(text: str) -> str:
     """A keyword in its own spelling: 'Time of use' is 'time_of_use'."""
-    return re.sub(r"[\s-]+", "_", text.strip().casefold())
+    return re.sub(r"[\s-]+", "_", normalize("NFKC", text).strip().casefold())
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
@@ -29,7 +40,8 @@ def suggestion(name: str, known: Collection[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, or a few of them."""
     if match := nearest(name, known):
         return f"; did you mean {match!r}?"
-    return f"; known are {listed(list(known))}" if len(known) else ""
+    names = [option for option in known if option]
+    return f"; known are {listed(names)}" if names else ""
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:

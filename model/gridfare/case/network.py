@@ -53,6 +53,8 @@ def resolve_branches(
     table, grid = lines.frame, settings.grid
     for end in ("from_bus", "to_bus"):
         lines.refuse_unknown(end, buses.frame.index, "a bus")
+    far_off = (table["tap"] < 0.5) | (table["tap"] > 2)
+    lines.warn(far_off, "tap is far from 1; it is in per unit of the two buses' nominal voltages")
     base_kv = _base_kv(buses, lines, grid)
     limits = _limits(lines, base_kv)
     columns = {
@@ -89,8 +91,7 @@ def _base_kv(buses: Records, lines: Records, grid: GridSettings) -> pd.Series:
     lacking = base_kv.isna() & to_bus.isin(by_bus.index[~buses.given("base_kv")])
     lacking &= lines.given(*_OHMIC, "rating_a")
     if lacking.any() and by_bus.isna().all():
-        cause = "must be given, as the lines are in ohms or amperes"
-        lines.findings.refuse_setting("grid.base_kv", cause)
+        lines.findings.require_setting("grid.base_kv", "the lines are in ohms or amperes")
     else:
         lines.refuse(
             lacking, lambda i: f"ohms and amperes need a base_kv at bus {to_bus.iloc[i]!r}"
@@ -112,9 +113,7 @@ def _impedances(lines: Records, base_kv: pd.Series, base_mva: float | None) -> d
 
 def _check_impedance_columns(lines: Records, base_mva: float | None) -> None:
     if base_mva is None and lines.given(*_PER_UNIT).any():
-        lines.findings.refuse_setting(
-            "grid.base_mva", "must be given, as the lines are in per unit"
-        )
+        lines.findings.require_setting("grid.base_mva", "the lines are in per unit")
     for ohmic, per_unit in [*zip(_OHMIC, _PER_UNIT, strict=True), ("rating_a", "rating_kva")]:
         lines.refuse(lines.given(ohmic) & lines.given(per_unit), f"has both {ohmic} and {per_unit}")
     lines.refuse(~lines.given("r_ohm", "r_pu"), "needs a resistance, r_ohm or r_pu")

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 _OTHER = {".": ",", ",": "."}
-_MARK_NAME = {".": "point", ",": "comma"}
 _SPACERS = " \u00a0\u202f\u2009'\u2019"
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
@@ -18,6 +18,7 @@ _NUMBER = {
     )
     for mark, other in _OTHER.items()
 }
+_LOOKALIKES = {0x2212: "-", 0x2013: "-"} | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}
 _INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 
 
@@ -32,7 +33,7 @@ class Notation:
 
     def read(self, text: str) -> float:
         """One number. A ValueError says why the text is none."""
-        text = text.replace("\u2212", "-")
+        text = _plain(text)
         if _INFINITE.fullmatch(text):
             return float(text)
         if _EITHER_WAY.fullmatch(text) and text[-4] != self.mark and not self.groups_thousands:
@@ -40,20 +41,16 @@ class Notation:
                 f"could be {text.replace(',', '.')} or {text[:-4]}{text[-3:]}; "
                 'set input.decimal to "." or ","'
             )
-        mark = self.mark or "."
-        if _NUMBER[mark].fullmatch(text):
-            return float(re.sub(f"[{_OTHER[mark]}{_SPACERS}]", "", text).replace(",", "."))
-        if _NUMBER[_OTHER[mark]].fullmatch(text):
-            raise AmbiguousNumberError(
-                f"has a decimal {_MARK_NAME[_OTHER[mark]]}, "
-                f"but the table's other numbers have a decimal {_MARK_NAME[mark]}"
-            )
+        likely = self.mark or "."
+        for mark in (likely, _OTHER[likely]):
+            if _NUMBER[mark].fullmatch(text):
+                return float(re.sub(f"[{_OTHER[mark]}{_SPACERS}]", "", text).replace(",", "."))
         raise ValueError("is not a number")
 
     def read_plain(self, texts: np.ndarray) -> np.ndarray | None:
         """A whole column at once, NaN where empty; None if any cell needs a closer look."""
         suspect = "_" + (_OTHER[self.mark] if self.mark else ".,")
-        if any(_containing(texts, character).any() for character in suspect):
+        if any(any(_holding([texts], character)) for character in suspect):
             return None
         if self.mark == ",":
             texts = np.strings.replace(texts, ",", ".")
@@ -72,27 +69,35 @@ class AmbiguousNumberError(ValueError):
 
 def notation_of(columns: Sequence[np.ndarray], stated: str | None, prefers_point: bool) -> Notation:
     """The notation that the texts prove; failing that, the one stated in the settings."""
-    proven = [mark for mark in _OTHER if any(_proofs(columns, mark))]
-    if len(proven) == 2:  # Follow the majority, so that the odd cells are the ones reported.
-        return Notation(max(proven, key=lambda mark: sum(1 for _ in _proofs(columns, mark))))
-    if proven:
-        mark = proven[0]
-        shows_groups = any(_OTHER[mark] in text for text in _proofs(columns, mark, _OTHER[mark]))
+    proven = [mark for mark in _OTHER if _is_proven(mark, columns)]
+    if len(proven) == 1:
+        (mark,) = proven
+        shows_groups = any(_needs(mark, text) for text in _holding(columns, _OTHER[mark]))
         return Notation(mark, groups_thousands=shows_groups or mark == stated)
-    if prefers_point and not any(_containing(texts, ",").any() for texts in columns):
+    if prefers_point and not any(_holding(columns, ",")):
         return Notation(".")
     return Notation(stated, groups_thousands=stated is not None)
 
 
-def _proofs(columns: Sequence[np.ndarray], mark: str, showing: str = ".,") -> Iterator[str]:
-    """The texts that are numbers only if `mark` is the decimal mark."""
-    for character in sorted(showing, key=lambda character: character != mark):
-        for texts in columns:
-            for text in texts[_containing(texts, character)].tolist():
-                text = text.replace("\u2212", "-").removesuffix("%").rstrip()
-                if _NUMBER[mark].fullmatch(text) and not _NUMBER[_OTHER[mark]].fullmatch(text):
-                    yield text
+def _is_proven(mark: str, columns: Sequence[np.ndarray]) -> bool:
+    telling = chain(_holding(columns, mark), _holding(columns, _OTHER[mark], times=2))
+    return any(_needs(mark, text) for text in telling)
 
 
-def _containing(texts: np.ndarray, character: str) -> np.ndarray:
-    return np.strings.find(texts, character) >= 0
+def _needs(mark: str, text: str) -> bool:
+    """Whether a text is a number only if `mark` is the decimal mark."""
+    text = _plain(text.removesuffix("%").rstrip())
+    return bool(_NUMBER[mark].fullmatch(text)) and not _NUMBER[_OTHER[mark]].fullmatch(text)
+
+
+def _holding(columns: Sequence[np.ndarray], character: str, times: int = 1) -> Iterator[str]:
+    for texts in columns:
+        yield from texts[np.strings.count(texts, character) >= times].tolist()
+
+
+def _plain(text: str) -> str:
+    """A number with ordinary signs, also where accountants write (5) or 5- for -5."""
+    text = text.translate(_LOOKALIKES)
+    if text.endswith("-"):
+        return f"-{text[:-1]}"
+    return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text

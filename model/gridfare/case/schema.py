@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from gridfare.case.settings import VOLTAGE_RANGE
+from gridfare.case.settings import HIGHEST_KV, VOLTAGE_RANGE
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ BUSES = Schema(
         _label("area", "Area with one fixed price"),
         Column("v_min_pu", "Lowest voltage allowed", "p.u.", at_least=_LOWEST, at_most=_HIGHEST),
         Column("v_max_pu", "Highest voltage allowed", "p.u.", above=_LOWEST, at_most=_HIGHEST),
-        Column("base_kv", "Nominal voltage", "kV", above=0),
+        Column("base_kv", "Nominal voltage", "kV", above=0, at_most=HIGHEST_KV),
         Column("v_set_pu", "Voltage held by a substation", "p.u.", above=_LOWEST, at_most=_HIGHEST),
         Column("shunt_kw", "Active power taken by the shunt at 1 p.u.", "kW"),
         Column("shunt_kvar", "Reactive power taken by the shunt at 1 p.u.", "kVAr"),

@@ -39,7 +39,7 @@ def table_of_dataset(dataset: xr.Dataset, file: str) -> Table:
     if problems:
         raise InputError(problems)
     columns = [dataset[name].variable.set_dims(sizes).to_numpy().ravel() for name in names]
-    return Table([str(name) for name in names], columns, Origin(file))
+    return Table([str(name) for name in names], columns, Origin(file), in_utc=True)
 
 
 def read_periods(
@@ -59,7 +59,7 @@ def read_periods(
 
     _check_times(known["time"], texts, origin)
     codes, scenarios = _read_scenarios(known.get("scenario", np.full(len(table), "")), origin)
-    timeline = read_timeline(texts, codes, options, origin)
+    timeline = read_timeline(texts, codes, options, origin, table.in_utc)
     rows = _rows_by_period(codes, scenarios, timeline, origin)
     if hours is None:
         hours = np.ones(len(table))

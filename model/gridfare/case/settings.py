@@ -18,10 +18,11 @@ from pydantic import (
     model_validator,
 )
 
-from gridfare.case.names import keyword, nearest, suggestion
+from gridfare.case.names import keyword, nearest, suggestion, tidy
 
 FORMAT = 1
 VOLTAGE_RANGE = (0.0, 2.0)
+HIGHEST_KV = 1500  # More than this is surely volts.
 
 Design = Literal[
     "capacity", "energy", "net_energy", "peak", "coincident_peak", "time_of_use", "standing"
@@ -34,7 +35,7 @@ _SUM_TOLERANCE = 1e-5
 
 def _label(value: Any) -> str:
     if isinstance(value, str | Integral) and not isinstance(value, bool):
-        return str(value).strip()
+        return tidy(str(value))
     raise ValueError(f"must be text in quotes, not {value!r}")
 
 
@@ -50,7 +51,7 @@ def _price(value: Any) -> float | str:
     if isinstance(value, float) and math.isfinite(value):
         return value
     if isinstance(value, str) and value.strip():
-        return value.strip()
+        return tidy(value)
     raise ValueError(f"must be a finite number or the name of a series, not {value!r}")
 
 
@@ -96,7 +97,7 @@ class Section(BaseModel):
 
 class GridSettings(Section):
     substation: str | tuple[str, ...]
-    base_kv: Positive | None = None
+    base_kv: Annotated[Positive, Field(le=HIGHEST_KV)] | None = None
     base_mva: Positive | None = None
     substation_voltage_pu: Annotated[Voltage, Field(gt=0)] = 1.0
     v_min_pu: Voltage = 0.9

@@ -17,6 +17,7 @@ def read_settings_file(path: Path, findings: Findings) -> dict[str, Any]:
     """The file's values. The row of each key is noted in `findings`."""
     data = read_bytes(path, limits.SETTINGS_BYTES)
     text = decode(data, path.name, _declared_encoding(data), findings)
+    text = text.replace("\u00a0", " ")  # No-break spaces come with text copied from web pages.
     try:
         values = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -18,11 +18,11 @@ _MONTH_NUMBERS = {
     for length in (3, 4, len(name))
 }
 _STAMP = re.compile(
-    r"""(?:[a-z]{3,9},?\ (?=\d\S*[-/.]|\d+\ [a-z]|[a-z]))?  # a weekday
+    r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)(?:[a-z]*day)?,?\ )?
     (?P<date>
         \d{4}[-/.]\d\d?[-/.]\d\d?
-      | \d\d?(?P<mark>[-/.])\ ?\d\d?(?P=mark)\ ?(?:\d{4}|\d\d)
-      | \d\d?\.?[-/\ ]?[a-z]{3,9}\.?[-/\ ]?(?:\d{4}|\d\d)
+      | \d\d?(?P<mark>[-/.])\ ?\d\d?(?P=mark)\ ?(?:\d{4}|\d\d(?!:))
+      | \d\d?\.?[-/\ ]?[a-z]{3,9}\.?[-/\ ]?(?:\d{4}|\d\d(?!:))
       | [a-z]{3,9}\.?\ \d\d?,?\ \d{4}
       | (?:19|20)\d\d[01]\d[0-3]\d(?=[t\ :_]?\d{4})
     )(?P<clock>(?:[t\ ,_:]|(?<=\d{8})).*)?""",
@@ -35,6 +35,7 @@ _CLOCK = re.compile(
     (?:(?P<sign>[+-])(?P<ahead>[01]?\d)(?::?(?P<ahead_minutes>[0-5]\d))?)?""",
     re.VERBOSE,
 )
+_MOST_OFFSETS = 3  # Winter, summer and UTC. With more, 08:00-08:15 is no offset.
 _DAY = 86_400
 _YEARS = range(1700, 2250)  # Within what datetime64[ns] holds.
 
@@ -49,23 +50,27 @@ class Stamps:
 
 def read_stamps(texts: np.ndarray, day_first: bool | None, origin: Origin) -> Stamps | None:
     """The stamps of a time column, or None where it holds plain labels."""
-    matches = [_STAMP.fullmatch(" ".join(text.casefold().split())) for text in texts]
+    codes, distinct = pd.factorize(texts)
+    matches = [_STAMP.fullmatch(" ".join(text.casefold().split())) for text in distinct]
     found = [match for match in matches if match]
     if not found:
         return None
     if day_first is None:
-        day_first = _day_comes_first([match["date"] if match else "" for match in matches], origin)
+        dates = np.array([match["date"] if match else "" for match in matches], dtype=object)
+        day_first = _day_comes_first(dates[codes].tolist(), origin)
     days, clock = cache(partial(_days, day_first=day_first)), cache(_clock)
     unread = (np.nan, np.nan, np.nan)
     day, second, offset = np.array(
         [(days(match["date"]), *clock(match["clock"])) if match else unread for match in matches]
-    ).T
+    )[codes].T
     if np.isnan(day).all() and not any(match["clock"] for match in found):
         return None  # Labels such as "winter 1 2030".
     seconds = day * _DAY + second
     if np.isnan(seconds).any():
         cause = "is not a valid time stamp; an example is 2025-01-31 17:30"
         raise InputError(origin.problems(np.isnan(seconds), cause))
+    if len(np.unique(offset[~np.isnan(offset)])) > _MOST_OFFSETS:
+        raise InputError([origin.problem(0, "looks like a span of time; give only its start")])
     # Spreadsheets add up fractions of a day, and so drift by milliseconds.
     local = np.round(seconds).astype("int64").astype("datetime64[s]").astype("datetime64[ns]")
     return Stamps(pd.DatetimeIndex(local), offset)

@@ -58,6 +58,8 @@ class Table:
     origin: Origin
     prefers_point: bool = True
     """Whether 1.234 is a decimal where nothing in the table says otherwise."""
+    in_utc: bool = False
+    """Whether stamps without an offset are UTC, as in NetCDF, rather than local."""
 
     def __len__(self) -> int:
         return len(self.columns[0]) if len(self.columns) else 0

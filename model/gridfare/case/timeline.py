@@ -41,14 +41,15 @@ def time_texts(cells: np.ndarray) -> np.ndarray:
 
 
 def read_timeline(
-    texts: np.ndarray, scenarios: np.ndarray, options: InputSettings, origin: Origin
+    texts: np.ndarray, scenarios: np.ndarray, options: InputSettings, origin: Origin, in_utc: bool
 ) -> Timeline:
     """Stamps in order of time, in UTC where their zone is known; or labels in file order."""
     stamps = read_stamps(texts, options.day_first, origin)
     if stamps is None:
         codes, labels = pd.factorize(texts)
         return Timeline(labelled(labels, "time"), codes)
-    offset = _utc_offsets(stamps, scenarios, options.time_zone, origin)
+    zone = "UTC" if in_utc and options.time_zone else options.time_zone
+    offset = _utc_offsets(stamps, scenarios, zone, origin)
     instants = stamps.local if offset is None else stamps.local - _duration(offset)
     unique, first_rows, codes = np.unique(instants, return_index=True, return_inverse=True)
     time = pd.DatetimeIndex(unique, name="time").as_unit("ns")
@@ -64,7 +65,7 @@ def step_hours(timeline: Timeline, origin: Origin) -> np.ndarray:
     is_stamped = isinstance(time, pd.DatetimeIndex)
     elapsed = ((time - time[0]) / _HOUR).to_numpy() if is_stamped else clock_hours(time)
     if elapsed is None:
-        _refuse_serial_dates(timeline, origin)
+        _refuse_unread_dates(timeline, origin)
     if elapsed is None or len(time) == 1:
         return np.ones(len(time))
     order = np.argsort(elapsed)
@@ -94,12 +95,15 @@ def _refuse_uneven_steps(
         raise InputError(origin.problems(uneven, cause))
 
 
-def _refuse_serial_dates(timeline: Timeline, origin: Origin) -> None:
-    """As labels, a spreadsheet's day counts or Unix times would silently count an hour each."""
+def _refuse_unread_dates(timeline: Timeline, origin: Origin) -> None:
+    """Taken as labels, times in a form that is not known would silently count an hour each."""
     numbers = pd.to_numeric(pd.Series(timeline.time).str.replace(",", "."), errors="coerce")
     is_day_count = numbers.between(30_000, 80_000).all() and (numbers % 1 != 0).any()
     if is_day_count or (numbers > 10**7).all():
         cause = "looks like a date stored as a number; write it as a date, or add an hours column"
+        raise InputError([origin.problem(0, cause)])
+    if len(timeline.time) > 1 and timeline.time.str.contains(r"\d:\d\d|\d{4}[-/]\d\d").all():
+        cause = "is not a whole time stamp such as 2025-01-31 17:30, so an hours column is needed"
         raise InputError([origin.problem(0, cause)])
 
 
