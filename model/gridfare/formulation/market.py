@@ -1,0 +1,195 @@
+"""The market (9), in branch-flow form.
+
+A line of k circuits has the impedance z / k. With `current` defined as the squared current over
+k, losses are z times `current` whatever the plan, and k multiplies only voltages and limits.
+"""
+
+from dataclasses import dataclass
+
+import linopy
+import numpy as np
+import xarray as xr
+
+from gridfare.formulation.labelled import Expression, at, onto, over, where_finite
+from gridfare.formulation.products import Circuits
+from gridfare.solvers.program import Cone
+
+
+@dataclass(frozen=True)
+class Flows:
+    """By line. `sending` and `receiving` are squared voltages times the number of circuits."""
+
+    active: Expression
+    reactive: Expression
+    current: Expression
+    sending: Expression
+    receiving: Expression
+    active_sent: Expression
+    active_received: Expression
+
+
+@dataclass(frozen=True)
+class Market:
+    active_power: Expression
+    upstream_bill: Expression
+    welfare: Expression
+    """(9a) in each period, without the dataset's `given_utility`."""
+    cone: Cone
+
+
+def add_market(model: linopy.Model, data: xr.Dataset, circuits: Circuits) -> Market:
+    active_power = add_dispatch(model, data, "active")
+    reactive_power = add_dispatch(model, data, "reactive")
+    active_import = add_import(model, data, "active")
+    reactive_import = add_import(model, data, "reactive")
+    voltage = add_voltage(model, data)
+    flows = add_flows(model, data, voltage, circuits)
+    add_active_balance(model, data, flows, voltage, active_power, active_import)
+    add_reactive_balance(model, data, flows, voltage, reactive_power, reactive_import)
+    add_voltage_drop(model, data, flows)
+    add_line_limits(model, data, flows, circuits)
+    if data.may_overvolt:
+        add_upper_voltage_limits(model, data, flows, voltage, circuits)
+
+    bill = (data.energy_price * active_import + data.reactive_price * reactive_import).sum("bus")
+    welfare = (data.value * active_power).sum("user") - bill
+    return Market(active_power, bill, welfare, current_cone(data, flows))
+
+
+def add_dispatch(model: linopy.Model, data: xr.Dataset, kind: str) -> Expression:
+    """(9j)-(9m): each user's withdrawal, between its minimum and its maximum."""
+    adjusts = data[f"adjusts_{kind}"]
+    power = model.add_variables(coords=over(data, "user"), name=f"{kind}_power", mask=adjusts)
+    if adjusts.any():
+        model.add_constraints(power >= data[f"{kind}_low"], name=f"{kind}_low")
+        model.add_constraints(power <= data[f"{kind}_high"], name=f"{kind}_high")
+    return power.fillna(0)
+
+
+def add_import(model: linopy.Model, data: xr.Dataset, kind: str) -> Expression:
+    """What each substation buys from the upstream grid."""
+    name = f"{kind}_import"
+    return model.add_variables(coords=over(data, "bus"), name=name, mask=data.is_substation).fillna(
+        0
+    )
+
+
+def add_voltage(model: linopy.Model, data: xr.Dataset) -> linopy.Variable:
+    """Squared voltages: set at the substations, and above their floor (9i) elsewhere."""
+    voltage = model.add_variables(coords=over(data, "bus"), name="voltage")
+    model.add_constraints(voltage == data.v_min, name="v_set", mask=data.is_substation)
+    model.add_constraints(voltage >= data.v_min, name="v_min", mask=~data.is_substation)
+    return voltage
+
+
+def add_flows(
+    model: linopy.Model, data: xr.Dataset, voltage: linopy.Variable, circuits: Circuits
+) -> Flows:
+    """What enters each line's series impedance, and what that leaves at its two terminals."""
+    active, reactive, current = (
+        model.add_variables(coords=over(data, "line"), name=name)
+        for name in ("active_flow", "reactive_flow", "current")
+    )
+    at_sender, at_receiver = at(voltage, data.sender), at(voltage, data.receiver)
+    sending = circuits.times("sending_product", at_sender)
+    receiving = sending - circuits.times("drop_product", at_sender - at_receiver)
+    sent = active + data.end_conductance * sending
+    received = active - data.r * current - data.end_conductance * receiving
+    return Flows(active, reactive, current, sending, receiving, sent, received)
+
+
+def add_active_balance(
+    model: linopy.Model,
+    data: xr.Dataset,
+    flows: Flows,
+    voltage: Expression,
+    power: Expression,
+    bought: Expression,
+) -> None:
+    """(9b) and (9d). The dual is the nodal price."""
+    out = onto(data, flows.active_sent, data.sender) + onto(data, power, data.user_bus)
+    supply = onto(data, flows.active_received, data.receiver) + bought
+    model.add_constraints(
+        out + data.shunt_active * voltage - supply == -data.demand_active, name="active_balance"
+    )
+
+
+def add_reactive_balance(
+    model: linopy.Model,
+    data: xr.Dataset,
+    flows: Flows,
+    voltage: Expression,
+    power: Expression,
+    bought: Expression,
+) -> None:
+    """(9c) and (9e), with fixed reactive demand."""
+    sent = flows.reactive - data.end_susceptance * flows.sending
+    received = flows.reactive - data.x * flows.current + data.end_susceptance * flows.receiving
+    out = onto(data, sent, data.sender) + onto(data, power, data.user_bus)
+    supply = onto(data, received, data.receiver) + bought
+    model.add_constraints(
+        out + data.shunt_reactive * voltage - supply == -data.demand_reactive,
+        name="reactive_balance",
+    )
+
+
+def add_voltage_drop(model: linopy.Model, data: xr.Dataset, flows: Flows) -> None:
+    """Ohm's law along each line, in squared voltages."""
+    drop = 2 * (data.r * flows.active + data.x * flows.reactive) - data.z_squared * flows.current
+    model.add_constraints(flows.sending - flows.receiving - drop == 0, name="voltage_drop")
+
+
+def add_line_limits(
+    model: linopy.Model, data: xr.Dataset, flows: Flows, circuits: Circuits
+) -> None:
+    """(9f), (9g) and the limit on current."""
+    usage = {
+        "capacity": flows.active_sent,
+        "reverse_capacity": -flows.active_received,
+        "rating": flows.current,
+    }
+    for name, used in usage.items():
+        if (limited := np.isfinite(data[name])).any():
+            limit = circuits.count * where_finite(data[name])
+            model.add_constraints(used <= limit, name=name, mask=limited)
+
+
+def add_upper_voltage_limits(
+    model: linopy.Model, data: xr.Dataset, flows: Flows, voltage: Expression, circuits: Circuits
+) -> None:
+    """(9i) on the voltage, and (9h) on its lossless estimate.
+
+    The estimate is the voltage plus the drop that losses cause. Written so, it holds no
+    injections, and the balance's dual is the whole nodal price.
+    """
+    fed = ~data.is_substation
+    lost_active = add_losses_below(model, data, data.r * flows.current, "active_losses_below")
+    lost_reactive = add_losses_below(model, data, data.x * flows.current, "reactive_losses_below")
+    margin = model.add_variables(coords=over(data, "bus"), name="loss_drop", mask=fed).fillna(0)
+    rise = circuits.times("loss_drop_product", at(margin, data.receiver) - at(margin, data.sender))
+    caused = 2 * (data.r * lost_active + data.x * lost_reactive) - data.z_squared * flows.current
+    model.add_constraints(rise - caused == 0, name="loss_drop")
+    model.add_constraints(voltage <= data.v_max, name="v_max", mask=fed)
+    model.add_constraints(voltage + margin <= data.v_max, name="v_estimate", mask=fed)
+
+
+def add_losses_below(
+    model: linopy.Model, data: xr.Dataset, loss: Expression, name: str
+) -> Expression:
+    """The loss on each line and on all lines downstream of it."""
+    below = model.add_variables(coords=over(data, "line"), name=name)
+    further = at(onto(data, below, data.sender), data.receiver)
+    model.add_constraints(below - further - loss == 0, name=name)
+    return below
+
+
+def current_cone(data: xr.Dataset, flows: Flows) -> Cone:
+    """(9r): squared current times voltage is at least the squared power, each near 1 in size."""
+    scale = data.flow_scale
+    return Cone(
+        "current_cone",
+        flows.current / scale**2,
+        flows.sending,
+        flows.active / scale,
+        flows.reactive / scale,
+    )

@@ -1,0 +1,1 @@
+"""Hands linopy models and their cones to solvers. Nothing here knows of grids."""

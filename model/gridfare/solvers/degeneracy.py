@@ -1,0 +1,51 @@
+"""Choosing among duals that are equally optimal."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import linprog
+
+from gridfare.solvers.boundary import slopes, tangents
+from gridfare.solvers.program import Array, Program, Solution
+
+BINDING = 1e-6
+"""The slack below which a row counts as binding."""
+
+_WORTHWHILE = 1e-8
+_UNBOUNDED = 3
+
+
+def best_duals(program: Program, solution: Solution, preference: Array) -> Array:
+    """The optimal duals with the highest `preference @ duals`, or the lowest if none is highest.
+
+    All optimal duals differ by combinations of binding rows that cancel, which makes this a
+    linear program in the difference.
+    """
+    binding = program.is_equality | (program.rhs - program.matrix @ solution.x < BINDING)
+    touching = tangents(program, slopes(program, solution.x))
+    rows = sp.vstack([program.matrix[binding], touching], format="csr")
+    row_floor = np.where(program.is_equality, -np.inf, -np.maximum(solution.duals, 0))[binding]
+    floor = np.append(row_floor, _cone_floor(program, solution, touching))
+    gain = np.append(preference[binding], np.zeros(touching.shape[0]))
+    bounds = np.column_stack([floor, np.full(len(floor), np.inf)])
+    for direction in (gain, -gain):
+        move = linprog(-direction, A_eq=rows.T, b_eq=np.zeros(rows.shape[1]), bounds=bounds)
+        if move.status != _UNBOUNDED:
+            break
+    duals = solution.duals.copy()
+    if move.success and -move.fun > _WORTHWHILE:
+        duals[binding] += move.x[: binding.sum()]
+    return duals
+
+
+def _cone_floor(program: Program, solution: Solution, touching: sp.csr_array) -> Array:
+    """How far each cone's multiplier may fall: to zero, unless it is held as an equality."""
+    multiplier = cone_multipliers(program, solution, touching)
+    return np.where(multiplier > -BINDING, -np.maximum(multiplier, 0), -np.inf)
+
+
+def cone_multipliers(program: Program, solution: Solution, touching: sp.csr_array) -> Array:
+    """The multipliers of the tangents that best explain what the rows' duals leave over."""
+    left_over = program.objective - program.matrix.T @ solution.duals
+    return np.atleast_1d(
+        sp.linalg.spsolve(sp.csc_array(touching @ touching.T), touching @ left_over)
+    )

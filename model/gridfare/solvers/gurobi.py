@@ -1,0 +1,126 @@
+"""Continuous and mixed-integer cone programs with Gurobi, which is optional."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from gridfare.errors import InputError, SolverError
+from gridfare.solvers.boundary import slopes, tangents
+from gridfare.solvers.degeneracy import cone_multipliers
+from gridfare.solvers.program import CONE_SIZE, Array, IntegerSolution, Outcome, Program, Solution
+from gridfare.solvers.waiting import run_until
+
+_BUNDLED_VARIABLE_LIMIT = 2000
+_ACCEPTABLE_RESIDUAL = 1e-5
+
+
+@cache
+def has_full_licence() -> bool:
+    """Whether Gurobi solves a model that is too large for the licence bundled with gurobipy."""
+    try:
+        with _new_model() as model:
+            model.addMVar(_BUNDLED_VARIABLE_LIMIT + 1)
+            model.optimize()
+    except (InputError, SolverError):
+        return False
+    return True
+
+
+def solve_each(program: Program, objectives: Array, rhs: Array) -> Iterator[Solution]:
+    """Solve for each row of `objectives` and `rhs`, with one model that is updated."""
+    with _new_model() as model:
+        x, rows = _load(model, program)
+        model.Params.QCPDual, model.Params.BarQCPConvTol, model.Params.Threads = 1, 1e-10, 1
+        for objective, sides in zip(objectives, rhs, strict=True):
+            x.Obj, rows.RHS = objective, sides
+            model.optimize()
+            yield _read(model, x, rows, replace(program, objective=objective, rhs=sides))
+
+
+def solve_integer(
+    program: Program, *, cutoff: float = -np.inf, should_stop: Callable[[], bool] = bool
+) -> IntegerSolution:
+    """Look for the best point whose objective is above `cutoff`."""
+    with _new_model() as model:
+        from gurobipy import GRB
+
+        x, _ = _load(model, program)
+        model.Params.MIPGap, model.Params.DualReductions = 0, 0
+        if np.isfinite(cutoff):
+            model.Params.Cutoff = cutoff
+        run_until(model.optimize, model.terminate, should_stop)
+        if model.Status in (GRB.INFEASIBLE, GRB.CUTOFF):
+            return IntegerSolution(None, -np.inf, finished=True)
+        if model.Status not in (GRB.OPTIMAL, GRB.INTERRUPTED):
+            raise SolverError(f"Gurobi stopped with the status code {model.Status}")
+        bound = getattr(model, "ObjBound", np.inf)
+        return IntegerSolution(x.X if model.SolCount else None, bound, model.Status == GRB.OPTIMAL)
+
+
+@contextmanager
+def _new_model() -> Iterator[Any]:
+    try:
+        import gurobipy
+    except ImportError:
+        raise InputError(
+            "Gurobi is not installed: run `pip install gurobipy`, or use --solver open"
+        ) from None
+    try:
+        with gurobipy.Env(params={"OutputFlag": 0}) as env, gurobipy.Model(env=env) as model:
+            yield model
+    except gurobipy.GurobiError as error:
+        if error.errno == gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED:
+            raise SolverError(
+                "this model is too large for the licence bundled with gurobipy (200 variables "
+                "once there is a cone): use --solver open, or install a full Gurobi licence"
+            ) from None
+        raise SolverError(f"Gurobi failed: {error}. --solver open needs no licence") from None
+
+
+def _load(model: Any, program: Program) -> tuple[Any, Any]:
+    x = model.addMVar(
+        len(program.objective),
+        lb=program.lower,
+        ub=program.upper,
+        obj=program.objective,
+        vtype=np.where(program.is_integer, "I", "C"),
+    )
+    model.ModelSense = -1
+    senses = np.where(program.is_equality, "=", "<")
+    rows = model.addMConstr(program.matrix, x, senses, program.rhs)
+    if count := program.cones.shape[0] // CONE_SIZE:
+        # Gurobi finds a cone only in plain variables.
+        members = model.addMVar(
+            (count, CONE_SIZE), lb=np.tile([0, 0, -np.inf, -np.inf], (count, 1))
+        )
+        model.addConstr(members.reshape(-1) == program.cones @ x)
+        first, second, a, b = (members[:, member] for member in range(CONE_SIZE))
+        model.addConstr(a * a + b * b <= first * second)
+    return x, rows
+
+
+def _read(model: Any, x: Any, rows: Any, program: Program) -> Solution:
+    from gurobipy import GRB, GurobiError
+
+    if model.Status == GRB.INFEASIBLE:
+        return Solution.none(program, Outcome.INFEASIBLE)
+    try:
+        found = Solution(Outcome.SOLVED, x.X, rows.Pi)
+    except (GurobiError, AttributeError):
+        return Solution.none(program, Outcome.FAILED)
+    trusted = model.Status == GRB.OPTIMAL and _dual_residual(program, found) < _ACCEPTABLE_RESIDUAL
+    return found if trusted else Solution.none(program, Outcome.FAILED)
+
+
+def _dual_residual(program: Program, found: Solution) -> float:
+    """Gurobi finds the duals of cones after the fact, and does not vouch for them."""
+    touching = tangents(program, slopes(program, found.x))
+    multipliers = np.maximum(cone_multipliers(program, found, touching), 0)
+    left_over = program.objective - program.matrix.T @ found.duals - touching.T @ multipliers
+    slackness = found.duals * (program.rhs - program.matrix @ found.x)
+    wrong_sign = -found.duals[~program.is_equality].min(initial=0)
+    return float(np.max([abs(left_over).max(), abs(slackness).max(), wrong_sign]))

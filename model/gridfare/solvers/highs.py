@@ -1,0 +1,54 @@
+"""Mixed-integer linear programs with HiGHS."""
+
+import highspy
+import numpy as np
+
+from gridfare.errors import SolverError
+from gridfare.solvers.program import IntegerSolution, Program
+
+_Status = highspy.HighsModelStatus
+
+# The programs here are small and solved many times over, where these cost more than they save.
+_OPTIONS = {
+    "output_flag": False,
+    "mip_rel_gap": 0.0,
+    "mip_allow_restart": False,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+
+
+def solve_integer(program: Program, seconds: float = np.inf) -> IntegerSolution:
+    solver = highspy.Highs()
+    for name, value in {**_OPTIONS, "time_limit": float(seconds)}.items():
+        solver.setOptionValue(name, value)
+    solver.passModel(_to_highs(program))
+    solver.run()
+    status, info = solver.getModelStatus(), solver.getInfo()
+    if status == _Status.kInfeasible:
+        return IntegerSolution(None, -np.inf, finished=True)
+    if status not in (_Status.kOptimal, _Status.kTimeLimit):
+        raise SolverError(f"HiGHS stopped with the status {solver.modelStatusToString(status)!r}")
+    has_point = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    x = np.array(solver.getSolution().col_value) if has_point else None
+    return IntegerSolution(x, info.mip_dual_bound, finished=status == _Status.kOptimal)
+
+
+def _to_highs(program: Program) -> highspy.HighsLp:
+    lp = highspy.HighsLp()
+    lp.num_row_, lp.num_col_ = program.matrix.shape
+    lp.sense_ = highspy.ObjSense.kMaximize
+    lp.col_cost_, lp.col_lower_, lp.col_upper_ = program.objective, program.lower, program.upper
+    lp.row_lower_, lp.row_upper_ = np.where(program.is_equality, program.rhs, -np.inf), program.rhs
+    kinds = highspy.HighsVarType
+    lp.integrality_ = [
+        kinds.kInteger if whole else kinds.kContinuous for whole in program.is_integer
+    ]
+    lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
+    lp.a_matrix_.start_ = program.matrix.indptr
+    lp.a_matrix_.index_ = program.matrix.indices
+    lp.a_matrix_.value_ = program.matrix.data
+    return lp
