@@ -120,3 +120,8 @@ def test_faulty_line_data(folder, columns, cells, expected):
 def test_a_free_expansion_is_warned_of(folder):
     with pytest.warns(GridfareWarning, match="row 3: line 'b': can be expanded at no cost"):
         folder.read({"expansion.steps": [1], "expansion.variable_cost": 1})
+
+
+def test_volts_typed_as_kilovolts_are_warned_of(folder):
+    with pytest.warns(GridfareWarning, match="400 V is written 0.4"):
+        folder.read({"grid.base_kv": 400})

@@ -123,3 +123,11 @@ def test_a_long_run_of_one_fault_is_cut_short(folder):
     problems = folder.problems(users=USERS + "".join(f"u{i},9,fixed,1,,\n" for i in range(50)))
     assert len(problems) == 20
     assert problems[-1].endswith("(and 30 more like this)")
+
+
+@pytest.mark.parametrize("area", ["SÜD", "Süd."])
+def test_an_area_spelt_in_two_ways_is_a_warning(folder, area):
+    users = USERS.replace("flexible", "fixed")
+    with pytest.warns(GridfareWarning, match=f"row 4: .* area '{area}' is kept apart from 'Süd'"):
+        case = folder.read(buses=BUSES.replace("NA,Süd", f"NA,{area}"), users=users)
+    assert case.areas == ("Süd", area)

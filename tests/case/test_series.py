@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from gridfare import GridfareWarning, InputError
+from gridfare import GridfareWarning, InputError, write_case
 from tests.case.small_case import PROFILED_USERS
 
 BERLIN = {"input.time_zone": "Europe/Berlin"}
@@ -103,6 +103,8 @@ def test_the_day_that_clocks_go_forward_has_23_hours(folder):
         (["2025-02-28", "2025-02-29"], "row 3: .* is not a valid time stamp"),
         (["2025-02-28", "tomorrow"], "row 3: .* is not a valid time stamp"),
         (["45658.25", "45658.5"], "row 2: .* a date stored as a number"),
+        (["45658", "45659"], "row 2: .* a date stored as a number"),
+        (AUTUMN[:1] * 2, "row 3: .* name it in a column 'scenario'"),
         (["15 Jan 17:00", "15 Jan 17:15"], "row 2: .* an hours column is needed"),
         ([f"2025-01-01 0{h}:00-0{h + 1}:00" for h in range(4)], "row 2: .* a span of time"),
         (["day", "night", "Total"], "row 4: .* is a summary"),
@@ -117,6 +119,47 @@ def test_faulty_times(folder, times, expected):
 
 def test_times_of_day_give_their_step(folder):
     assert folder.read(series=series_at("08:00", "08:30", "09:00")).hours.sum() == 1.5
+
+
+def test_date_and_time_in_columns_of_their_own(folder):
+    rows = ["Date;Time;demand", "31.01.2025;23:30;1", "31.01.2025;24:00;2", "01.02.2025;00:30;3"]
+    case = folder.read(series="\n".join(rows))
+    assert times_of(case) == ["2025-01-31 23:30:00", "2025-02-01 00:00:00", "2025-02-01 00:30:00"]
+    assert case.hours.sum() == 1.5
+    rows[2] = ";24:00;2"
+    assert "row 3: time '24:00': is not a valid time stamp" in folder.problem(
+        series="\n".join(rows)
+    )
+
+
+@pytest.mark.parametrize(
+    ("series", "expected"),
+    [
+        ("time\n1\n2\n4\n5", "row 4: time '4': is not 1 more than the time before it"),
+        ("time\n0\n0.25\n0.5", "row 3: .* each row counts as one hour"),
+        (
+            "time,hours\n" + "".join(f"2025-01-01 0{hour}:00,1\n" for hour in (0, 1, 2, 5)),
+            "row 5: .* comes 3 h after the time before it, though each row stands for 1 h",
+        ),
+    ],
+)
+def test_a_likely_gap_is_warned_of(folder, series, expected):
+    with pytest.warns(GridfareWarning, match=expected):
+        folder.read(series=series)
+
+
+def test_numbered_hours_and_weighted_days_raise_no_doubt(folder):
+    days = "".join(f"2025-0{month}-15 0{hour}:00,90\n" for month in (1, 7) for hour in range(4))
+    assert not folder.read(series="time\n2\n1\n3").warnings
+    assert not folder.read(series=f"time,hours\n{days}").warnings
+
+
+def test_a_row_lost_from_a_written_series_is_an_error(folder, tmp_path):
+    write_case(
+        folder.read(series=series_at(*(f"2025-01-0{d}" for d in range(1, 6)))), tmp_path / "c"
+    )
+    rows = (tmp_path / "c" / "series.csv").read_text().splitlines()
+    assert "comes 48 h after" in folder.problem(series="\n".join(rows[:2] + rows[3:]))
 
 
 def test_with_an_hours_column_the_times_may_be_uneven(folder):

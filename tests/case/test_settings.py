@@ -108,3 +108,9 @@ def test_none_restores_the_default(folder):
 )
 def test_the_name_cannot_leave_the_output_folder(folder, name, stem):
     assert folder.read({"name": name}).file_stem == stem
+
+
+@pytest.mark.parametrize("value", ["[" * 5000 + "]" * 5000, "9" * 5000], ids=["deep", "long"])
+def test_a_value_that_toml_cannot_hold(folder, value):
+    problem = folder.problem(settings=f"{SETTINGS}reactive_price = {value}")
+    assert problem.startswith("case.toml: has a value that is too long or nested too deeply")

@@ -124,6 +124,21 @@ def test_a_damaged_workbook(folder):
     assert folder.problems(**NO_CSV)[0].startswith("grid.xlsx: cannot be read as a workbook")
 
 
+def test_a_damaged_workbook_of_series_is_not_passed_over(folder):
+    (folder.path / "series.xlsx").write_bytes(b"PK")
+    assert folder.problem().startswith("series.xlsx: cannot be read as a workbook")
+
+
+def test_dates_and_times_of_day_in_cells_of_their_own(folder):
+    book = openpyxl.Workbook()
+    book.active.append(["Date", "Time"])
+    book.active.append([datetime.date(2025, 1, 31), datetime.time(23, 45)])
+    book.active.append([datetime.date(2025, 2, 1), datetime.time(0, 0)])
+    book.save(folder.path / "series.xlsx")
+    hours = folder.read().hours
+    assert hours.sel(time="2025-02-01 00:00").item() == 0.25
+
+
 def test_a_workbook_is_refused_before_it_is_unpacked(folder, monkeypatch):
     monkeypatch.setattr(limits, "WORKBOOK_UNPACKED_BYTES", 1000)
     folder.write()

@@ -74,6 +74,8 @@ def assemble(
     assert buses and lines and users and periods
     settings = market_checks.respell_series(settings, users.frame, periods)
     mean_power = terms["p_max"].over(periods.weighted_means(weight))
+    buses.warn_of_lookalikes("area")
+    users.warn_of_lookalikes("group")
     market_checks.warn_of_areas(buses, users, mean_power)
     frames = (buses.frame, lines.frame, users.frame)
     warnings = tuple(findings.warnings)

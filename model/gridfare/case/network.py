@@ -9,9 +9,11 @@ from gridfare.case.names import suggestion
 from gridfare.case.records import Records
 from gridfare.case.settings import GridSettings, Settings
 from gridfare.case.topology import orient_lines
+from gridfare.errors import Problem
 
 RELAXED_VOLTAGE = (0.5, 1.5)
 
+_LIKELY_VOLTS = 200  # No distribution grid lies wholly above so many kV.
 _OHMIC = ("r_ohm", "x_ohm", "g_us", "b_us")
 _PER_UNIT = ("r_pu", "x_pu", "g_pu", "b_pu")
 
@@ -88,6 +90,9 @@ def _base_kv(buses: Records, lines: Records, grid: GridSettings) -> pd.Series:
     by_bus = buses.frame["base_kv"].fillna(grid.base_kv or np.nan)
     to_bus = lines.frame["to_bus"]
     base_kv = to_bus.map(by_bus[~by_bus.index.duplicated()]).astype(float)
+    if by_bus.min() >= _LIKELY_VOLTS:
+        cause = f"base_kv is {by_bus.min():g} kV or more at every bus; 400 V is written 0.4"
+        lines.findings.warnings.append(Problem(cause))
     lacking = base_kv.isna() & to_bus.isin(by_bus.index[~buses.given("base_kv")])
     lacking &= lines.given(*_OHMIC, "rating_a")
     if lacking.any() and by_bus.isna().all():

@@ -63,7 +63,7 @@ def _value(key: str, text: str) -> Any:
         return None
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         pass
     if key in _LIST_KEYS or key == "grid.substation":
         # Shells strip quotes, so take [a, b] and a,b as lists.

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from gridfare.case import cells
 from gridfare.case.findings import Findings
 from gridfare.case.headers import known_columns
-from gridfare.case.names import suggestion
+from gridfare.case.names import keyword, suggestion
 from gridfare.case.numerals import Notation
 from gridfare.case.schema import BUSES, Column, Schema
 from gridfare.case.table import Origin, Table
@@ -38,6 +38,17 @@ class Records:
         if len(positions):
             more = f" (and {len(positions) - 1:,} more like this)" if len(positions) > 1 else ""
             self.findings.warnings.append(self.origin.problem(positions[0], cause + more))
+
+    def warn_of_lookalikes(self, column: str) -> None:
+        """Labels that define a set by being used, so that a slip in one makes a new set."""
+        spellings: dict[str, str] = {}
+        for label in self.frame[column].unique():
+            first = spellings.setdefault(keyword(label).rstrip("."), label)
+            if first != label:
+                cause = (
+                    f"{column} {label!r} is kept apart from {first!r}; if they are one, respell it"
+                )
+                self.warn(self.frame[column] == label, cause)
 
     def given(self, *columns: str) -> np.ndarray:
         """The rows in which anything was typed in one of these columns of numbers."""

@@ -16,7 +16,15 @@ from gridfare.case.periods import DIMS, ONLY_SCENARIO, Periods, labelled, loosel
 from gridfare.case.schema import SERIES_COLUMNS
 from gridfare.case.settings import InputSettings
 from gridfare.case.table import Origin, Table, Unreadable
-from gridfare.case.timeline import ZONE_HINT, Timeline, read_timeline, step_hours, time_texts
+from gridfare.case.timeline import (
+    ZONE_HINT,
+    Timeline,
+    read_timeline,
+    step_hours,
+    time_texts,
+    with_dates,
+)
+from gridfare.case.timing_doubts import doubts_on_timing
 from gridfare.errors import InputError, Problem
 
 _OTHER_NAMES = {"hrs": "hours", "duration": "hours", "weight": "hours", "timestamp": "time"}
@@ -50,6 +58,8 @@ def read_periods(
     used = set(map(loosely, used))
     _check_shape(table, known, [name for name in others if loosely(name) not in used], findings)
     texts = time_texts(known["time"])
+    for name in [name for name in others if squash(name) == "date" and loosely(name) not in used]:
+        texts = with_dates(texts, others.pop(name))
     origin = replace(table.origin, noun="time", labels=texts)
     others = {name: c for name, c in others.items() if loosely(name) in used or not is_remark(name)}
     numeric = [*others.values(), *([known["hours"]] if "hours" in known else [])]
@@ -61,6 +71,8 @@ def read_periods(
     codes, scenarios = _read_scenarios(known.get("scenario", np.full(len(table), "")), origin)
     timeline = read_timeline(texts, codes, options, origin, table.in_utc)
     rows = _rows_by_period(codes, scenarios, timeline, origin)
+    if origin.rows is not None:  # Periods that a script picks are meant as they are.
+        findings.warnings += doubts_on_timing(timeline, hours, origin)
     if hours is None:
         hours = np.ones(len(table))
         with findings.collecting():
@@ -169,6 +181,8 @@ def _rows_by_period(
     period = codes * len(timeline.time) + timeline.codes
     repeated = pd.Index(period).duplicated()
     hint = f"; {ZONE_HINT}" if timeline.lacks_zone else ""
+    if len(scenarios) == 1 and (np.bincount(period) > 1).all():
+        hint = "; if these rows are another scenario, name it in a column 'scenario'"
     problems = origin.problems(
         repeated,
         lambda i: f"duplicate of {origin.row_name(int(np.argmax(period == period[i])))}{hint}",

@@ -22,6 +22,9 @@ def read_settings_file(path: Path, findings: Findings) -> dict[str, Any]:
         values = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError([_syntax_problem(str(error), text, path.name)]) from error
+    except (RecursionError, ValueError) as error:
+        cause = "has a value that is too long or nested too deeply"
+        raise InputError([Problem(cause, path.name)]) from error
     findings.settings_file = path.name
     findings.setting_places |= {key: (path.name, row) for key, row in _key_rows(text).items()}
     return values

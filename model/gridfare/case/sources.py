@@ -68,7 +68,8 @@ def find_sources(path: Path, findings: Findings) -> list[Source]:
     # A workbook that cannot be opened may be no part of the case, if all its tables are here.
     is_whole = {source.table for source in sources} >= set(TABLES[:3])
     for problem in unreadable.errors:
-        is_aside = is_whole and problem.file != path.name
+        is_named = problem.file == path.name or _table_named(Path(problem.file or "").stem)
+        is_aside = is_whole and not is_named
         (findings.warnings if is_aside else findings.errors).append(problem)
     return sources
 

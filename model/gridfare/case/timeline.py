@@ -1,6 +1,7 @@
 """The time column of a series table: its order, its time zone and the length of its steps."""
 
 import datetime
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +39,16 @@ def time_texts(cells: np.ndarray) -> np.ndarray:
         return np.array(["" if text == "NaT" else text.removesuffix(".000") for text in texts], "O")
     items = pd.to_timedelta(cells) if cells.dtype.kind == "m" else cells.tolist()
     return np.array([_time_text(cell) for cell in items], dtype=object)
+
+
+def with_dates(times: np.ndarray, dates: np.ndarray) -> np.ndarray:
+    """Times of day joined to a column of dates, as meters export them. Other times are kept."""
+    if clock_hours(pd.Index(times[times != ""]).unique()) is None:
+        return times
+    # Spreadsheets hold a date as its midnight.
+    days = [re.sub(r"[T ]00:00(:00)?$", "", text) for text in time_texts(dates)]
+    joined = [time and f"{day} {time}".strip() for day, time in zip(days, times, strict=True)]
+    return np.array(joined, dtype=object)
 
 
 def read_timeline(
@@ -98,7 +109,7 @@ def _refuse_uneven_steps(
 def _refuse_unread_dates(timeline: Timeline, origin: Origin) -> None:
     """Taken as labels, times in a form that is not known would silently count an hour each."""
     numbers = pd.to_numeric(pd.Series(timeline.time).str.replace(",", "."), errors="coerce")
-    is_day_count = numbers.between(30_000, 80_000).all() and (numbers % 1 != 0).any()
+    is_day_count = numbers.between(36_526, 73_051).all()  # A spreadsheet's years 2000 to 2099.
     if is_day_count or (numbers > 10**7).all():
         cause = "looks like a date stored as a number; write it as a date, or add an hours column"
         raise InputError([origin.problem(0, cause)])

@@ -93,6 +93,13 @@ def _is_single_hour(periods: Periods) -> bool:
     return same_labels and not periods.names and periods.hours.item() == 1
 
 
+def _stamps_give_hours(periods: Periods) -> bool:
+    if not isinstance(periods.time, pd.DatetimeIndex):
+        return False
+    steps = (periods.time.diff()[1:] / pd.Timedelta(hours=1)).unique()
+    return len(steps) == 1 and bool((periods.hours == steps[0]).all())
+
+
 def _series_table(periods: Periods) -> pd.DataFrame:
     scenarios, times = periods.hours.shape
     timing = pd.DataFrame(
@@ -104,5 +111,7 @@ def _series_table(periods: Periods) -> pd.DataFrame:
     )
     if list(periods.scenario) == [ONLY_SCENARIO]:
         del timing["scenario"]
+    if _stamps_give_hours(periods):  # Without the column, a row lost in editing is an error.
+        del timing["hours"]
     values = periods.values.reshape(len(timing), len(periods.names))
     return timing.join(pd.DataFrame(values, columns=list(periods.names)))

@@ -1,0 +1,43 @@
+"""Periods that are valid as written, but probably not what was meant."""
+
+import numpy as np
+import pandas as pd
+
+from gridfare.case.table import Origin
+from gridfare.case.timeline import Timeline
+from gridfare.errors import Problem
+
+
+def doubts_on_timing(timeline: Timeline, hours: np.ndarray | None, origin: Origin) -> list[Problem]:
+    """`hours` has each row's value in that column, or is None where there is no such column."""
+    if isinstance(timeline.time, pd.DatetimeIndex):
+        return [] if hours is None else _uncovered_time(timeline, hours, origin)
+    return _counted_labels(timeline, origin) if hours is None else []
+
+
+def _uncovered_time(timeline: Timeline, hours: np.ndarray, origin: Origin) -> list[Problem]:
+    """Where each row lasts one usual step, the hours are no weights, so a jump is a gap."""
+    steps = (timeline.time.diff()[1:] / pd.Timedelta(hours=1)).to_numpy()
+    is_usual = np.isclose(steps, hours[0])
+    if is_usual.all() or is_usual.mean() < 0.5 or not np.allclose(hours, hours[0]):
+        return []
+    first = int(np.argmin(is_usual))
+    cause = (
+        f"comes {steps[first]:g} h after the time before it, though each row stands for "
+        f"{hours[0]:g} h; only the rows given count"
+    )
+    return [origin.problem(int(np.argmax(timeline.codes == first + 1)), cause)]
+
+
+def _counted_labels(timeline: Timeline, origin: Origin) -> list[Problem]:
+    """Numbers such as 0, 0.25, 0.5 or 1, 2, 4 suggest other lengths than an hour, or a gap."""
+    labels = pd.Series(timeline.time).str.replace(",", ".")
+    numbers = pd.to_numeric(labels, errors="coerce").sort_values()
+    jumps = numbers.index[1:][np.diff(numbers) != 1]
+    if numbers.isna().any() or jumps.empty:
+        return []
+    cause = (
+        "is not 1 more than the time before it, yet each row counts as one hour; "
+        "if that is wrong, fill the gap or add an hours column"
+    )
+    return [origin.problem(int(np.argmax(timeline.codes == jumps[0])), cause)]
