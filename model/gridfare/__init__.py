@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from gridfare.case import Case, read_case, write_case
     from gridfare.case.importers import import_case
     from gridfare.results import open_result, write_result
+    from gridfare.sweeps import read_sweep, run_sweep
 
 __all__ = [
     "Case",
@@ -23,7 +24,9 @@ __all__ = [
     "open_result",
     "plan",
     "read_case",
+    "read_sweep",
     "recalibrate",
+    "run_sweep",
     "single_level_model",
     "write_case",
     "write_result",
@@ -41,6 +44,8 @@ _HOMES = {
     "single_level_model": "api",
     "open_result": "results",
     "write_result": "results",
+    "read_sweep": "sweeps",
+    "run_sweep": "sweeps",
 }
 
 

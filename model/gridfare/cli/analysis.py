@@ -158,6 +158,8 @@ def export(
 
 def _open(path: Path) -> "Reader":
     from gridfare.analysis import Reader
-    from gridfare.results import open_result
+    from gridfare.results import check_result, open_result
 
-    return Reader(open_result(path))
+    result = open_result(path)
+    check_result(result, str(path))
+    return Reader(result)

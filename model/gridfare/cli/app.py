@@ -1,13 +1,34 @@
 """The `gridfare` command."""
 
 import sys
+import warnings
+from typing import Any
 
 import typer
 
-from gridfare.cli import analysis, cases, importing
-from gridfare.errors import GridfareError
+from gridfare.cli import analysis, cases, importing, running
+from gridfare.errors import GridfareError, GridfareWarning
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+_PANELS: dict[str, list[Any]] = {
+    "Cases": [cases.example, importing.import_, cases.check],
+    "Solving": [running.plan, running.clear, running.recalibrate, running.sweep],
+    "Results": [
+        analysis.verify,
+        analysis.bills,
+        analysis.books,
+        analysis.fairness,
+        analysis.tariffs,
+        analysis.lines,
+        analysis.prices,
+        analysis.compare,
+        analysis.export,
+    ],
+}
+for panel, commands in _PANELS.items():
+    for command in commands:
+        app.command(command.__name__.rstrip("_"), rich_help_panel=panel)(command)
 
 
 @app.callback()
@@ -15,23 +36,15 @@ def _about() -> None:
     """Plan distribution grids, and set their prices and tariffs."""
 
 
-app.command()(analysis.verify)
-app.command()(analysis.bills)
-app.command()(analysis.books)
-app.command()(analysis.fairness)
-app.command()(analysis.tariffs)
-app.command()(analysis.lines)
-app.command()(analysis.prices)
-app.command()(analysis.compare)
-app.command()(analysis.export)
-app.command()(cases.check)
-app.command()(cases.example)
-app.command("import")(importing.import_)
-
-
 def main() -> None:
+    warnings.showwarning = _show_warning
     try:
         app()
     except GridfareError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    kind = "warning" if issubclass(category, GridfareWarning) else category.__name__
+    print(f"{kind}: {message}", file=sys.stderr)

@@ -1,9 +1,8 @@
 """The planner's choices (2c)-(2f), which the MIQCP and the decomposition's master share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import linopy
-import numpy as np
 import xarray as xr
 
 from gridfare.case import Settings
@@ -64,21 +63,10 @@ def add_own_rules(model: linopy.Model, choice: linopy.Variable, rules: Rules) ->
         ) from error
 
 
-def add_exclusions(
-    model: linopy.Model, grid: Grid, choice: linopy.Variable, plans: Sequence[Sequence[int]]
-) -> None:
-    """Rule out plans whose worth is already known."""
-    taken = np.array(plans)[..., None] == np.arange(len(grid.steps))
-    shared = total(grid, choice, taken.astype(float), "plan")
-    model.add_constraints(shared <= len(grid.r) - 1, name="known_plans")
-
-
-def total(grid: Grid, choice: linopy.Variable, table: Array, *leading: str) -> Expression:
+def total(grid: Grid, choice: linopy.Variable, table: Array) -> Expression:
     """The sum over lines of the table's entry for the step that each takes."""
-    return (choice * by_step(grid, table, *leading)).sum(["line", "step"])
+    return (choice * by_step(grid, table)).sum(["line", "step"])
 
 
-def by_step(grid: Grid, table: Array, *leading: str) -> xr.DataArray:
-    coords = {name: np.arange(size) for name, size in zip(leading, table.shape, strict=False)}
-    coords |= {"line": grid.tree.lines, "step": grid.steps}
-    return xr.DataArray(table, dims=list(coords), coords=coords)
+def by_step(grid: Grid, table: Array) -> xr.DataArray:
+    return xr.DataArray(table, coords=[("line", grid.tree.lines), ("step", grid.steps)])

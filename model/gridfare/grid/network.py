@@ -1,5 +1,6 @@
 """The grid in per-unit values, scaled so that powers and prices are near 1."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -74,12 +75,16 @@ class Grid:
         return self.r**2 + self.x**2
 
     @cached_property
-    def largest_step(self) -> Indices:
-        return self.offered.sum(axis=1) - 1
+    def smallest_step(self) -> Indices:
+        return self.offered.argmax(axis=1)
 
-    def circuits(self, plan: Indices) -> Array:
+    @cached_property
+    def largest_step(self) -> Indices:
+        return self.smallest_step + self.offered.sum(axis=1) - 1
+
+    def circuits(self, plan: Indices | Sequence[int]) -> Array:
         """How many of today's circuits each line amounts to, given the index of its step."""
-        return 1 + self.steps[plan]
+        return 1 + self.steps[np.asarray(plan)]
 
     def by_bus(self, by_user: Array) -> Array:
         return by_user @ self._user_incidence
@@ -89,7 +94,8 @@ class Grid:
         return incidence(self.user_bus, len(self.tree.buses))
 
 
-def build_grid(case: Case) -> Grid:
+def build_grid(case: Case, built: pd.Series | None = None) -> Grid:
+    """With `built`, which gives each line's step, that plan is the only one on offer."""
     tree = Tree.from_branches(case.branches, list(case.settings.grid.substations))
     nodes, lines = case.nodes.loc[tree.buses], case.branches.loc[tree.lines]
     users = case.users.sort_index()
@@ -108,7 +114,12 @@ def build_grid(case: Case) -> Grid:
         by_bus = np.bincount(user_bus, by_user, minlength=len(tree.buses))
         return tree.below(tree.at_receiver(by_bus))
 
-    steps = np.array(case.settings.expansion.steps, dtype=float)
+    if built is None:
+        steps = np.array(case.settings.expansion.steps, dtype=float)
+        offered = lines.candidate.to_numpy(bool)[:, None] | (steps == 0)
+    else:
+        steps = np.unique(built.to_numpy(float))
+        offered = built[tree.lines].to_numpy(float)[:, None] == steps
     shunts = nodes[["shunt_kw", "shunt_kvar"]].to_numpy(float).T * voltage_base
     admittance = lines[["g", "b"]].to_numpy(float).T * line_base * _CASE_BASE_KW
     idle_flow = tree.below(tree.at_receiver(abs(shunts)) + abs(admittance) * (1 + steps[-1]))
@@ -148,7 +159,7 @@ def build_grid(case: Case) -> Grid:
         rating=(lines.rating_kva.to_numpy(float) / power_base) ** 2 * line_base,
         flow_scale=np.maximum(peak_flow / power_base, _SMALLEST_FLOW_SCALE),
         steps=steps,
-        offered=lines.candidate.to_numpy(bool)[:, None] | (steps == 0),
+        offered=offered,
         cost=np.outer(step_cost, steps),
         capital_cost=np.outer(lines.capital_cost.to_numpy(float), steps),
         users=pd.Index(users.index, name="user", dtype=object),

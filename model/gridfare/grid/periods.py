@@ -44,11 +44,6 @@ class Periods:
             standby_revenue=self.standby_revenue * (1 + share),
         )
 
-    def unpriced(self) -> "Periods":
-        """The same periods with nothing at stake, where only feasibility counts."""
-        prices = ("value", "standby_revenue", "energy_price", "reactive_price")
-        return replace(self, **{name: np.zeros_like(getattr(self, name)) for name in prices})
-
     @property
     def price_scale(self) -> Array:
         """The largest price at play in each period."""

@@ -1,6 +1,6 @@
 """The AC power flow of a radial grid, for many periods at once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -26,6 +26,9 @@ class PowerFlow:
     reactive_received: Array
     active_import: Array
     reactive_import: Array
+
+    def __getitem__(self, rows: Array) -> "PowerFlow":
+        return PowerFlow(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def excess(self, grid: Grid, circuits: Array) -> dict[str, Array]:
         """How far each limit is exceeded, by the name of its constraint."""

@@ -57,14 +57,8 @@ def tangents(program: Program, slope: Array) -> sp.csr_array:
 
 
 def linearised(program: Program, slope: Array) -> Program:
-    count = slope.shape[1]
-    return replace(
-        program,
-        matrix=sp.vstack([program.matrix, tangents(program, slope)], format="csr"),
-        rhs=np.append(program.rhs, np.zeros(count)),
-        is_equality=np.append(program.is_equality, np.ones(count, bool)),
-        cones=program.cones[:0],
-    )
+    flat = replace(program, cones=program.cones[:0])
+    return flat.with_rows(tangents(program, slope), np.zeros(slope.shape[1]), equal=True)
 
 
 def _is_stationary(step: float, weight: Array, multipliers: Array) -> bool:

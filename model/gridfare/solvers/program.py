@@ -32,7 +32,10 @@ class Cone:
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Maximise `objective @ x` where `matrix @ x` equals or stays below `rhs`, within cones."""
+    """Maximise `objective @ x` where `matrix @ x` equals or stays below `rhs`, within cones.
+
+    Rows that were written with `>=` are turned round.
+    """
 
     objective: Array
     lower: Array
@@ -41,8 +44,6 @@ class Program:
     matrix: sp.csr_array
     rhs: Array
     is_equality: Array
-    sign: Array
-    """-1 for the rows that were written with `>=` and have been turned round."""
     cones: sp.csr_array
     """Four rows for each cone, in the order of `Cone`'s expressions."""
     columns: Mapping[str, Array]
@@ -60,6 +61,15 @@ class Program:
             is_integer=np.append(self.is_integer, np.zeros(count, bool)),
             matrix=sp.hstack([self.matrix, matrix], format="csr"),
             cones=sp.hstack([self.cones, sp.csr_array((self.cones.shape[0], count))], format="csr"),
+        )
+
+    def with_rows(self, matrix: sp.sparray, rhs: Array, *, equal: bool = False) -> "Program":
+        """This program with further rows."""
+        return replace(
+            self,
+            matrix=sp.vstack([self.matrix, matrix], format="csr"),
+            rhs=np.append(self.rhs, rhs),
+            is_equality=np.append(self.is_equality, np.full(len(rhs), equal)),
         )
 
     def substituted(self, removed: Array, definition: sp.csr_array) -> "Program":
@@ -129,7 +139,6 @@ def compile_program(model: linopy.Model, cones: Sequence[Cone] = ()) -> Program:
         matrix=sp.csr_array(sp.diags_array(sign) @ matrices.A),
         rhs=sign * matrices.b,
         is_equality=matrices.sense == "=",
-        sign=sign,
         cones=sp.vstack([sp.csr_array((0, len(matrices.vlabels))), *members], format="csr"),
         columns={name: _look_up(column, v.labels.values) for name, v in model.variables.items()},
         rows={name: _look_up(row, c.labels.values) for name, c in model.constraints.items()},

@@ -1,0 +1,1 @@
+"""Clearing the market, and the search for the best plan."""

@@ -1,0 +1,65 @@
+"""The ways from a study to a settled plan, and what each has proved."""
+
+from dataclasses import dataclass
+
+from gridfare.formulation.investment import Rules
+from gridfare.planning.decomposition import decompose
+from gridfare.planning.horizon import Horizon
+from gridfare.planning.infeasibility import no_plan
+from gridfare.planning.miqcp import solve_miqcp
+from gridfare.planning.runner import Runner
+from gridfare.planning.search import Search
+from gridfare.planning.settlement import Settlement, settle
+from gridfare.planning.worth import Planner
+
+METHODS = ("auto", "miqcp", "decomposition")
+
+
+@dataclass(frozen=True)
+class Verdict:
+    method: str
+    solver: str
+    bound: float
+    is_proved: bool
+    forgone_welfare: float = 0.0
+    stopped_early: bool = False
+    """Whether the clock or Ctrl-C cut the search short."""
+
+
+def find_plan(
+    runner: Runner, method: str, gap: float, rules: Rules | None
+) -> tuple[Settlement, Verdict]:
+    study = runner.study
+    planner, horizon = Planner(study, gap), Horizon.of(study)
+    search = Search(runner, planner, horizon, rules)
+    if method != "miqcp" or not solve_miqcp(search):
+        method = "decomposition"
+        decompose(search)
+    stopped = runner.control.should_stop()
+    runner.may_stop, runner.control.status = False, ""
+    if not search.known:
+        raise no_plan(search)
+
+    settled = settle(runner, planner, horizon, search.best.plan)
+    worth = settled.worth
+    bound = max(search.bound, worth.ceiling)
+    forgone = search.best_for_welfare.net_welfare - search.best.net_welfare
+    is_proved = planner.is_proved(worth.objective, bound)
+    return settled, Verdict(
+        method,
+        study.solvers.label(method),
+        bound,
+        is_proved,
+        forgone if forgone > planner.tolerance(worth.objective, 0) else 0.0,
+        stopped and not is_proved,
+    )
+
+
+def clear_given(runner: Runner) -> tuple[Settlement, Verdict]:
+    """Settle the only plan that the study offers."""
+    study, planner = runner.study, Planner(runner.study)
+    plan = tuple(study.grid.smallest_step.tolist())
+    settled = settle(runner, planner, Horizon.of(study), plan)
+    objective, ceiling = settled.worth.objective, settled.worth.ceiling
+    solver = study.solvers.label("clear")
+    return settled, Verdict("clear", solver, ceiling, planner.is_proved(objective, ceiling))

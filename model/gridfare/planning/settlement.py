@@ -1,0 +1,94 @@
+"""Clearing one plan in every period, and settling its books: the numbers of a result."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridfare.grid import Array
+from gridfare.planning.cuts import welfare_ceiling
+from gridfare.planning.horizon import Batch, Horizon
+from gridfare.planning.infeasibility import not_cleared
+from gridfare.planning.readings import readings
+from gridfare.planning.runner import Runner
+from gridfare.planning.study import Plan, Study
+from gridfare.planning.worth import Planner, Worth
+from gridfare.results import VARIABLES
+
+_NO_DEMAND = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Settlement:
+    worth: Worth
+    values: dict[str, Array]
+    """The result's variables, with elements in the case's order."""
+
+
+class _Part(NamedTuple):
+    readings: dict[str, Array]
+    sums: dict[str, Array]
+    """Expected totals."""
+
+
+def settle(runner: Runner, planner: Planner, horizon: Horizon, plan: Plan) -> Settlement:
+    study, case, grid = runner.study, runner.study.case, runner.study.grid
+    order = {
+        "bus": grid.tree.buses.get_indexer(case.buses.index),
+        "line": grid.tree.lines.get_indexer(case.lines.index),
+        "user": grid.users.get_indexer(case.users.index),
+    }
+    values: dict[str, Array] = {}
+    sums: dict[str, Array] = {}
+    # The first wave holds the likeliest failures, and shows them before the long haul.
+    first = next(horizon.waves())
+    for groups in filter(len, (first, range(first.stop, horizon.groups))):
+        for batch, part in runner.each("Clearing", _settle_batch, horizon, groups, plan=plan):
+            if part is None:
+                raise not_cleared(runner, plan, batch.positions)
+            for name, rows in part.readings.items():
+                if name not in values:
+                    values[name] = np.empty((len(horizon), *rows.shape[1:]), rows.dtype)
+                columns = order.get(VARIABLES[name].dims[-1], ...)
+                values[name][batch.positions] = rows[:, columns]
+            sums = {name: sums.get(name, 0) + total for name, total in part.sums.items()}
+
+    worth = planner.worth(plan, *(float(sums[name]) for name in ("welfare", "ceiling", "surplus")))
+    access = float(sums["access"]) / grid.price_base
+    values = {name: a.reshape(*case.hours.shape, *a.shape[1:]) for name, a in values.items()}
+    values |= {
+        "expansion": grid.steps[list(plan)][order["line"]],
+        "line_cost": grid.cost[np.arange(len(plan)), plan][order["line"]],
+        "fixed_price": _fixed_prices(study, sums),
+        "tariff": np.divide(worth.tariff_revenue, access or np.inf),
+    }
+    return Settlement(worth, values)
+
+
+def _settle_batch(study: Study, batch: Batch, plan: Plan) -> _Part | None:
+    cleared = study.clear(plan, batch.positions)
+    if not cleared.feasible.all():
+        return None
+    periods = cleared.periods
+    by_period = {
+        "welfare": cleared.welfare,
+        "ceiling": welfare_ceiling(cleared),
+        "surplus": cleared.surplus,
+        "access": np.maximum(abs(periods.active_low), abs(periods.active_high)).sum(axis=1),
+        "energy": cleared.active,
+        "gross_energy": abs(cleared.active),
+        "nodal_cost": cleared.active * cleared.price[:, study.grid.user_bus],
+    }
+    return _Part(readings(cleared), {name: batch.weight @ a for name, a in by_period.items()})
+
+
+def _fixed_prices(study: Study, sums: dict[str, Array]) -> Array:
+    """Equation (10). An area whose fixed demand adds up to nothing has no price."""
+    case, grid = study.case, study.grid
+    users = case.users.loc[grid.users]
+    names = ("energy", "gross_energy", "nodal_cost")
+    by_user = pd.DataFrame({name: sums[name] for name in names}, users.index)[users.kind == "fixed"]
+    by_area = by_user.groupby(users.bus.map(case.nodes.area)).sum().reindex(list(case.areas))
+    energy = by_area.energy.where(abs(by_area.energy) > _NO_DEMAND * by_area.gross_energy)
+    return (by_area.nodal_cost / energy).to_numpy(float) * grid.price_base

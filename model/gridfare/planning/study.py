@@ -1,0 +1,38 @@
+"""What every batch of work needs, and a cluster's workers receive once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gridfare.case import Case
+from gridfare.grid import Grid, Indices, Periods, build_grid, read_periods
+from gridfare.planning.clearing import Cleared, clear_periods
+from gridfare.planning.template import Market, Template
+from gridfare.solvers.suite import Solvers
+
+Plan = tuple[int, ...]
+"""For each line in the grid's order, the index of its step."""
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    case: Case
+    grid: Grid
+    template: Template
+    solvers: Solvers
+
+    @classmethod
+    def of(cls, case: Case, solvers: Solvers, built: pd.Series | None = None) -> "Study":
+        grid = build_grid(case, built)
+        template = Template.build(grid, read_periods(case, grid, np.array([0])))
+        return cls(case, grid, template, solvers)
+
+    def periods(self, positions: Indices) -> Periods:
+        return read_periods(self.case, self.grid, positions)
+
+    def market(self, plan: Plan) -> Market:
+        return self.template.with_circuits(self.grid.circuits(plan))
+
+    def clear(self, plan: Plan, positions: Indices) -> Cleared:
+        return clear_periods(self.market(plan), self.periods(positions), self.solvers)

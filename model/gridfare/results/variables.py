@@ -1,0 +1,68 @@
+"""The dimensions, units and meaning of each variable of a result."""
+
+from typing import NamedTuple
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+
+class Meaning(NamedTuple):
+    dims: tuple[str, ...]
+    units: str
+    long_name: str
+
+
+_PERIOD = ("scenario", "time")
+_BUS, _LINE, _USER = ((*_PERIOD, dim) for dim in ("bus", "line", "user"))
+_PER_KWH, _PER_SQUARED_VOLT = "{money}/kWh", "{money}/h/p.u.^2"
+
+VARIABLES = {
+    "expansion": Meaning(("line",), "1", "Step chosen: the share of today's line that is added"),
+    "line_cost": Meaning(("line",), "{money}", "Cost of the expansion over the hours covered"),
+    "hours": Meaning(_PERIOD, "h", "Time that the period stands for"),
+    "probability": Meaning(("scenario",), "1", "Probability of the scenario"),
+    "price": Meaning(_BUS, _PER_KWH, "Nodal price"),
+    "reactive_price": Meaning(_BUS, "{money}/kVArh", "Nodal price of reactive power"),
+    "price_component": Meaning(("component", *_BUS), _PER_KWH, "Part of the nodal price"),
+    "voltage": Meaning(_BUS, "p.u.", "Voltage magnitude"),
+    "v_min_price": Meaning(_BUS, _PER_SQUARED_VOLT, "Shadow price of the lower voltage limit"),
+    "v_max_price": Meaning(_BUS, _PER_SQUARED_VOLT, "Shadow price of the upper voltage limit"),
+    "v_estimate_price": Meaning(
+        _BUS, _PER_SQUARED_VOLT, "Shadow price of the limit on the lossless voltage estimate"
+    ),
+    "flow": Meaning(_LINE, "kW", "Active power leaving from_bus"),
+    "reactive_flow": Meaning(_LINE, "kVAr", "Reactive power leaving from_bus"),
+    "loss": Meaning(_LINE, "kW", "Active power lost, iron losses included"),
+    "loading": Meaning(_LINE, "1", "Share of the nearest limit that is in use"),
+    "capacity_price": Meaning(_LINE, _PER_KWH, "Shadow price of the limit leaving from_bus"),
+    "reverse_capacity_price": Meaning(_LINE, _PER_KWH, "Shadow price of the limit leaving to_bus"),
+    "rating_price": Meaning(_LINE, "{money}/kVAh", "Shadow price of the limit on current"),
+    "power": Meaning(_USER, "kW", "Active power, in the user's own direction"),
+    "reactive_power": Meaning(_USER, "kVAr", "Reactive power, in the user's own direction"),
+    "reserve_up": Meaning(_USER, "kW", "Upward reserve"),
+    "reserve_down": Meaning(_USER, "kW", "Downward reserve"),
+    "upstream_power": Meaning(_PERIOD, "kW", "Active power bought upstream"),
+    "upstream_reactive_power": Meaning(_PERIOD, "kVAr", "Reactive power bought upstream"),
+    "exact": Meaning(_PERIOD, "1", "Whether the dispatch satisfies the AC power-flow equations"),
+    "locally_optimal": Meaning(_PERIOD, "1", "Whether the dispatch comes from the local AC solver"),
+    "network_charge": Meaning(("user",), "{money}", "Expected network charge"),
+    "fixed_price": Meaning(("area",), _PER_KWH, "Fixed price"),
+    "tariff": Meaning((), "{money}/kW/h", "Tariff on access capacity"),
+    "tariff_revenue": Meaning((), "{money}", "Amount that the network charges recover"),
+    "objective": Meaning((), "{money}", "Value of the plan"),
+    "bound": Meaning((), "{money}", "Proven upper bound on the value of any allowed plan"),
+    "welfare": Meaning((), "{money}", "Expected welfare of the market"),
+    "merchandising_surplus": Meaning((), "{money}", "Expected merchandising surplus"),
+    "investment_cost": Meaning((), "{money}", "Cost of all expansions over the hours covered"),
+    "operator_profit": Meaning((), "{money}", "Operator's expected profit"),
+    "forgone_welfare": Meaning(
+        (), "{money}", "Welfare, net of investment, that another plan seen would have added"
+    ),
+}
+
+
+def describe(name: str, values: ArrayLike, money: str) -> xr.Variable:
+    """The values as the result variable of that name."""
+    dims, units, long_name = VARIABLES[name]
+    attrs = {"units": units.replace("{money}", money), "long_name": long_name}
+    return xr.Variable(dims, values, attrs)

@@ -1,0 +1,119 @@
+"""A study file: the case, and the values that each setting takes."""
+
+import itertools
+import math
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from gridfare.case import Case, read_case
+from gridfare.case.names import file_stem, suggestion
+from gridfare.errors import InputError, Problem
+from gridfare.planning.worth import DEFAULT_GAP
+from gridfare.sweeps.flexibility import with_flexible_share
+
+FLEXIBLE_SHARE = "flexible_share"
+MOST_POINTS = 100_000
+
+
+class _StudyFile(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    case: str
+    vary: Annotated[dict[str, Any], Field(min_length=1)]
+    name: str | None = None
+    set: dict[str, Any] = {}
+    method: Literal["auto", "miqcp", "decomposition"] = "auto"
+    gap: Annotated[float, Field(ge=0, allow_inf_nan=False)] = DEFAULT_GAP
+    time_limit: Annotated[float, Field(ge=0)] | None = None
+
+
+@dataclass(frozen=True)
+class Sweep:
+    name: str
+    case: Case
+    axes: dict[str, list[Any]]
+    """The values of each setting, by its dotted key."""
+    options: dict[str, Any]
+    """Arguments for `plan`."""
+
+    @property
+    def file_stem(self) -> str:
+        return file_stem(self.name)
+
+    def points(self) -> list[dict[str, Any]]:
+        grid = itertools.product(*self.axes.values())
+        return [dict(zip(self.axes, values, strict=True)) for values in grid]
+
+    def case_at(self, point: Mapping[str, Any]) -> Case:
+        case = self.case.with_settings({k: v for k, v in point.items() if k != FLEXIBLE_SHARE})
+        return with_flexible_share(case, point[FLEXIBLE_SHARE]) if FLEXIBLE_SHARE in point else case
+
+
+def read_sweep(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Sweep:
+    path = Path(path)
+    given = _parsed(path)
+    axes = dict(_dotted(given.vary))
+    if problems := [Problem(cause, path.name) for cause in _faults(axes)]:
+        raise InputError(problems)
+    case = read_case(path.parent / given.case, {**dict(_dotted(given.set)), **(overrides or {})})
+    options = given.model_dump(include={"method", "gap", "time_limit"})
+    sweep = Sweep(given.name or path.stem, case, axes, options)
+    _check_some_point(sweep, path)
+    return sweep
+
+
+def _parsed(path: Path) -> _StudyFile:
+    try:
+        return _StudyFile(**tomllib.loads(path.read_text(encoding="utf-8-sig")))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except ValidationError as error:
+        raise InputError(Problem(_cause(fault), path.name) for fault in error.errors()) from None
+    except ValueError as error:
+        raise InputError([Problem(f"not valid TOML in UTF-8: {error}", path.name)]) from None
+
+
+def _cause(fault: Mapping[str, Any]) -> str:
+    key = str(fault["loc"][0])
+    if fault["type"] == "extra_forbidden":
+        return f"unknown key {key!r}{suggestion(key, _StudyFile.model_fields)}"
+    return f"{key}: {fault['msg'].lower()}"
+
+
+def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML turns a key with dots into nested tables unless it is quoted. Take both forms."""
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _dotted(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _faults(axes: dict[str, Any]) -> Iterator[str]:
+    if not axes:
+        yield "vary names no setting"
+    for key, values in axes.items():
+        if not isinstance(values, list) or not values:
+            yield f"vary.{key} must be a list of values"
+        elif any(values.count(value) > 1 for value in values):
+            yield f"vary.{key} repeats a value"
+    size = math.prod(len(values) for values in axes.values() if isinstance(values, list))
+    if size > MOST_POINTS:
+        yield f"the sweep has {size:,} points, and the limit is {MOST_POINTS:,}"
+
+
+def _check_some_point(sweep: Sweep, path: Path) -> None:
+    """One bad value fails its own points. If none is good, the fault is the file's."""
+    for point in sweep.points():
+        try:
+            sweep.case_at(point)
+        except InputError as error:
+            problems = error.problems
+        else:
+            return
+    raise InputError(Problem(problem.cause, path.name) for problem in problems)
