@@ -7,12 +7,35 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import gridfare
+from gridfare.cli.app import app
 
 MATPOWER = Path(__file__).parents[4] / "shared" / "matpower"
 needs_matpower = pytest.mark.skipif(not MATPOWER.is_dir(), reason="MATPOWER's files are absent")
 CABLE = "NA2XS2Y 1x95 RM/25 12/20 kV"
+
+
+@pytest.fixture
+def imported(tmp_path):
+    """The case that the command writes, read back from its folder."""
+
+    def run(source, *options):
+        arguments = ["import", str(source), str(tmp_path / "case"), *options]
+        assert CliRunner().invoke(app, arguments, catch_exceptions=False).exit_code == 0
+        return gridfare.read_case(tmp_path / "case")
+
+    return run
+
+
+@pytest.fixture
+def simbench(simbench_net, monkeypatch):
+    """The package, made to load each grid only once."""
+    import simbench
+
+    monkeypatch.setattr(simbench, "get_simbench_net", simbench_net)
+    return simbench
 
 
 def assert_agreement(result, loss_kw, voltage_error):
@@ -53,20 +76,20 @@ def assert_same_as_pandapower(pp, net, case):
         ("case141", 632.696, 0.92786, []),
         ("case18", 260.188, 1.02677, []),
         ("case533mt_hi", 175.124, 0.95875, []),
-        ("case16ci", 312.776, 0.98113, "bus:4"),
-        ("case10ba", 783.779, 0.83750, "voltage"),
-        ("case1197", 54.835, 0.92250, "voltage"),
+        ("case16ci", 312.776, 0.98113, ["--relax", "bus:4"]),
+        ("case10ba", 783.779, 0.83750, ["--relax", "voltage"]),
+        ("case1197", 54.835, 0.92250, ["--relax", "voltage"]),
     ],
 )
-def test_matpower_cases(name, loss_kw, lowest_pu, relax):
+def test_matpower_cases(imported, name, loss_kw, lowest_pu, relax):
     """The expected figures are from two other power-flow solvers, in agreement."""
-    result = gridfare.clear(gridfare.import_case(MATPOWER / f"{name}.m", relax=relax))
+    result = gridfare.clear(imported(MATPOWER / f"{name}.m", *relax))
     assert_agreement(result, loss_kw, abs(float(result["voltage"].min()) - lowest_pu))
 
 
 @needs_matpower
-def test_case4_dist_with_its_generator_bus_and_its_tap_that_points_at_the_slack(pp):
-    result = gridfare.clear(gridfare.import_case(MATPOWER / "case4_dist.m"))
+def test_case4_dist_with_its_generator_bus_and_its_tap_that_points_at_the_slack(pp, imported):
+    result = gridfare.clear(imported(MATPOWER / "case4_dist.m"))
     # The same grid in pandapower's terms: 0.003 + 0.006j p.u. on 1 MVA is that many ohms at 1 kV.
     net = pp.create_empty_network()
     pp.create_buses(net, 4, 1.0, index=[1, 2, 3, 400])
@@ -88,35 +111,34 @@ def test_case9_is_refused_with_its_loop():
     assert set(lines) == {"4-5", "5-6", "6-7", "7-8", "8-9", "9-4"}
 
 
+@pytest.mark.filterwarnings("ignore:tap_dependency_table is missing")
 @pytest.mark.parametrize(
-    ("name", "arguments"),
+    ("name", "arguments", "relax"),
     [
-        ("create_cigre_network_mv", {"with_der": "all"}),
-        ("create_cigre_network_lv", {}),
-        ("mv_oberrhein", {}),
-        ("ieee_european_lv_asymmetric", {}),
+        ("create_cigre_network_mv", {}, ["--relax", "lines"]),  # A transformer is at 101%.
+        ("create_cigre_network_mv", {"with_der": "all"}, []),
+        ("create_cigre_network_lv", {}, []),
+        ("mv_oberrhein", {}, []),
+        ("ieee_european_lv_asymmetric", {}, []),
     ],
 )
-def test_pandapower_networks_through_json(pp, tmp_path, name, arguments):
+def test_pandapower_networks_through_json(pp, imported, tmp_path, name, arguments, relax):
     net = getattr(pytest.importorskip("pandapower.networks"), name)(**arguments)
     pp.to_json(net, str(tmp_path / f"{name}.json"))
-    assert_same_as_pandapower(pp, net, gridfare.import_case(tmp_path / f"{name}.json"))
+    assert_same_as_pandapower(pp, net, imported(tmp_path / f"{name}.json", *relax))
 
 
 @pytest.mark.parametrize("code", ["1-MV-rural--0-sw", "1-MV-urban--0-sw"])
-def test_simbench_grids(pp, simbench_net, code):
-    net = simbench_net(code)
-    case = gridfare.import_case(net, name=code)
+def test_simbench_grids(pp, simbench, imported, code):
+    net = simbench.get_simbench_net(code)
     net.trafo["tap_changer_type"] = "Ratio"  # or pandapower would ignore the taps
-    assert_same_as_pandapower(pp, net, case)
+    assert_same_as_pandapower(pp, net, imported(f"simbench:{code}", "--no-profiles"))
 
 
-def test_simbench_in_a_sunny_hour(pp, simbench_net):
-    import simbench
-
-    net = simbench_net("1-LV-rural1--2-sw")
-    hour = {"start": "2016-05-29 12:00", "end": "2016-05-29 13:00", "resample": "1h"}
-    case = gridfare.import_case(net, name="1-LV-rural1--2-sw", relax="lines", **hour)
+def test_simbench_in_a_sunny_hour(pp, simbench, imported):
+    net = simbench.get_simbench_net("1-LV-rural1--2-sw")
+    hour = ["--start", "2016-05-29 12:00", "--end", "2016-05-29 13:00", "--resample", "1h"]
+    case = imported("simbench:1-LV-rural1--2-sw", "--relax", "lines", *hour)
     in_hour = net.profiles["load"]["time"].str.startswith("29.05.2016 12:")
     for (kind, column), values in simbench.get_absolute_values(net, True).items():
         net[kind][column] = values[in_hour].mean()
