@@ -12,7 +12,7 @@ from gridfare.analysis.operator_books import books, risk
 from gridfare.analysis.price_parts import price_components
 from gridfare.analysis.reader import Reader
 from gridfare.analysis.spreadsheets import export
-from gridfare.analysis.tariffs import network_charges
+from gridfare.analysis.tariffs import network_charges, with_tariff
 from gridfare.analysis.verification import verify
 
 __all__ = [
@@ -30,4 +30,5 @@ __all__ = [
     "risk",
     "tariff_designs",
     "verify",
+    "with_tariff",
 ]

@@ -12,15 +12,17 @@ from gridfare.analysis.labelling import (
     scenario_table,
     text,
 )
-from gridfare.analysis.reader import Source, reader_of
+from gridfare.analysis.reader import Reader, Source, reader_of
 from gridfare.analysis.tariffs import DESIGNS, charging_base, revenue_shares
-from gridfare.analysis.trades import energy_cost, trades
+from gridfare.analysis.trades import energy_cost, fixed_price_paid, trades
+from gridfare.errors import InputError
 
 
 def bills(result: Source, by: By = "user", *, by_scenario: bool = False) -> xr.Dataset:
     """Bills and surpluses of each user, group, area, kind or bus: expected, or in each scenario.
 
     Energy and payments are positive when taken and paid, so a generator's are negative.
+    A fixed user makes no bid, so its surplus is minus its bill.
     """
     reader = reader_of(result)
     users, traded = Grouping(reader, by), trades(reader)
@@ -38,12 +40,22 @@ def bills(result: Source, by: By = "user", *, by_scenario: bool = False) -> xr.D
         "surplus": (value - bill, "{money}", "Energy at its bid, less the bill"),
     }
     table = scenario_table(reader, (by,), described, users.labels, by_scenario)
-    energy = table["energy"]
-    price = ratio(table["energy_cost"].values, energy.values)
+    dims = ("scenario", by) if by_scenario else by
+    price = _average_price(reader, users, by_scenario)
     table["average_price"] = quantity(
-        reader, tuple(map(str, energy.dims)), price, "{money}/kWh", "Energy cost over energy"
+        reader, dims, price, "{money}/kWh", "Price of energy, weighted by the kWh taken or supplied"
     )
     return table
+
+
+def _average_price(reader: Reader, users: Grouping, by_scenario: bool) -> np.ndarray:
+    """Cost over net energy would be no price at all where supply nearly cancels demand."""
+    traded, fixed_price = trades(reader), fixed_price_paid(reader)
+    gross = traded.gross_energy
+    turnover = np.where(np.isnan(fixed_price), traded.gross_by_price, fixed_price * gross)
+    if not by_scenario:
+        gross, turnover = reader.expected(gross), reader.expected(turnover)
+    return ratio(users.sum(turnover), users.sum(gross))
 
 
 def tariff_designs(result: Source, by: By = "user", *, revenue: float | None = None) -> xr.Dataset:
@@ -52,6 +64,8 @@ def tariff_designs(result: Source, by: By = "user", *, revenue: float | None = N
     Each design recovers the result's tariff revenue, or `revenue` if that is given.
     A design that finds nobody to charge gives NaN.
     """
+    if revenue is not None and not 0 <= revenue < np.inf:
+        raise InputError(f"the revenue must be a finite amount of at least 0, not {revenue:g}")
     reader = reader_of(result)
     users = Grouping(reader, by)
     amount = reader.scalar("tariff_revenue") if revenue is None else revenue
@@ -73,6 +87,7 @@ def tariff_designs(result: Source, by: By = "user", *, revenue: float | None = N
             rate=(rates, VARIOUS, "Rate for a user of weight 1"),
             share=(shares, "1", "Share in the case's design"),
         ),
+        "as_set": quantity(reader, by, as_set, "{money}", "Network charge under the case's design"),
     }
     labels = {
         "design": text("design", list(DESIGNS), "Tariff design"),

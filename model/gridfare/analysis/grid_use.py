@@ -53,12 +53,28 @@ def _line_sums(reader: Reader) -> dict[str, np.ndarray]:
 
     def sums(block: Block) -> dict[str, np.ndarray]:
         np.maximum(peak, block["loading"].max(axis=(0, 1)), out=peak)
-        hourly = {name: block[name] for name in ("loss", *_LIMITS)}
-        hourly["full"] = block["loading"] >= AT_LIMIT
+        full = _is_full(block)
+        # Away from its limit, a line's shadow prices are only a solver's noise.
+        hourly = {name: block[name] * full for name in _LIMITS}
+        hourly |= {"loss": block["loss"], "full": full}
         return {name: block.over_hours(values) for name, values in hourly.items()}
 
     expected = {name: reader.expected(total) for name, total in reader.sum_blocks(sums).items()}
     return expected | {"peak": peak}
+
+
+def _is_full(block: Block) -> np.ndarray:
+    """A limit of zero, such as a ban on exports, has no loading: it is reached at no flow."""
+    full = block["loading"] >= AT_LIMIT
+    forward, reverse = (
+        block.reader.branches[limit].to_numpy() == 0
+        for limit in ("capacity_kw", "reverse_capacity_kw")
+    )
+    if forward.any() or reverse.any():
+        flow = block["flow"]
+        noise = (1 - AT_LIMIT) * np.abs(flow).max(axis=-1, keepdims=True, initial=1)
+        full |= forward & (flow >= -noise) | reverse & (block["loss"] - flow >= -noise)
+    return full
 
 
 def bus_prices(result: Source) -> xr.Dataset:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gridfare.analysis.feeder import Feeder
-from gridfare.analysis.reader import BLOCK_ENTRIES, Source, reader_of
+from gridfare.analysis.reader import BLOCK_ENTRIES, Block, Source, reader_of
 from gridfare.analysis.sensitivities import (
     Gradient,
     OperatingPoint,
@@ -28,7 +28,7 @@ def price_components(result: Source) -> xr.DataArray:
     """Split each nodal price into parts, by (component, scenario, time, bus).
 
     The parts come from the shadow prices and the power flow's sensitivities. `price` itself is
-    never read, so that their sum is a check on it. A lazy result gives a lazy answer.
+    never read, so that their sum is a check on it. A result in dask chunks gives a lazy answer.
     """
     reader = reader_of(result)
     market = reader.case.market_prices()
@@ -50,6 +50,12 @@ def price_components(result: Source) -> xr.DataArray:
         name="price_component",
         attrs={"units": f"{reader.money}/kWh", "long_name": "Part of the nodal price"},
     )
+
+
+def block_components(feeder: Feeder, block: Block) -> np.ndarray:
+    """The parts of a block's prices, by (scenario, time, component, bus)."""
+    stored = (block[name] for name in (*_BY_BUS, *_BY_LINE))
+    return _split_in_blocks(feeder, *stored, *(block.market[name] for name in _MARKET))
 
 
 def _split_in_blocks(feeder: Feeder, *arrays: np.ndarray) -> np.ndarray:

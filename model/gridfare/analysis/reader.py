@@ -24,6 +24,8 @@ class Reader:
     """
 
     def __init__(self, result: xr.Dataset) -> None:
+        if not isinstance(result, xr.Dataset):
+            raise InputError(f"expected a result, as from open_result, not {type(result).__name__}")
         self.result = result
         self.case: Case = case_from_dataset(result)
         self.nodes, self.branches, self.users = self.case.nodes, self.case.branches, self.case.users
@@ -34,13 +36,13 @@ class Reader:
         self._remembered: dict[Callable[..., Any], Any] = {}
 
     def variable(self, name: str) -> xr.Variable:
-        """One of the result's variables, unread, with its periods first."""
+        """One of the result's variables, unread."""
         if name not in self.result.variables:
             raise InputError(f"the result has no variable {name!r}")
-        return self.result.variables[name].transpose("scenario", "time", ..., missing_dims="ignore")
+        return self.result.variables[name]
 
     def values(self, name: str) -> np.ndarray:
-        return self.variable(name).values
+        return _periods_first(self.variable(name))
 
     def scalar(self, name: str) -> float:
         return float(self.values(name))
@@ -103,9 +105,8 @@ class Block:
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._read:
-            part = self.reader.variable(name)[self.scenarios, self.times]
-            # Reading is serial anyway, and this keeps the blocks off a cluster's network.
-            self._read[name] = part.compute(scheduler="synchronous").values
+            part = self.reader.variable(name).isel(scenario=self.scenarios, time=self.times)
+            self._read[name] = _periods_first(part)
         return self._read[name]
 
     @cached_property
@@ -154,8 +155,12 @@ def once(function: Callable[[Reader], T]) -> Callable[[Reader], T]:
     return remembered
 
 
+def _periods_first(variable: xr.Variable) -> np.ndarray:
+    # Reading is serial anyway, and this keeps the blocks off a cluster's network.
+    # Transposing before reading would make xarray index the file entry by entry.
+    read = variable.to_base_variable().compute(scheduler="synchronous")
+    return read.transpose("scenario", "time", ..., missing_dims="ignore").values
+
+
 def _arrays(dataset: xr.Dataset) -> dict[str, np.ndarray]:
-    return {
-        str(name): dataset.variables[name].transpose("scenario", "time", ...).values
-        for name in dataset.data_vars
-    }
+    return {str(name): _periods_first(dataset.variables[name]) for name in dataset.data_vars}

@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -26,15 +26,22 @@ def export(result: Source, path: str | Path, tables: Sequence[str] = ()) -> list
     `NAME.xlsx` gets a sheet for each table, and a folder gets a CSV file for each.
     `NAME.csv` holds one table: the bills, unless another is named.
     """
+    return write_tables(lambda: all_tables(reader_of(result)), path, tables)
+
+
+def write_tables(
+    make: Callable[[], Tables], path: str | Path, names: Sequence[str] = ()
+) -> list[Path]:
+    """As `export`, for any tables that include `bills`. They are made once the path is checked."""
     path = Path(path)
     kind = "" if path.is_dir() else path.suffix.lower()
     if kind not in (".xlsx", ".csv", ""):
         raise InputError(f"cannot export to {path}: name an .xlsx file, a .csv file or a folder")
-    if kind == ".csv" and len(tables) > 1:
+    if kind == ".csv" and len(names) > 1:
         raise InputError(f"{path} can hold one table: for more, name a folder or an .xlsx file")
     check_writable(path if kind else path / "bills.csv")
 
-    chosen = _chosen(all_tables(reader_of(result)), tables or (["bills"] if kind == ".csv" else ()))
+    chosen = _chosen(make(), names or (["bills"] if kind == ".csv" else ()))
     if kind == ".xlsx":
         _write_workbook(chosen, path)
         return [path]

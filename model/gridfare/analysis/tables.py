@@ -25,6 +25,10 @@ class Table:
     def labels(self) -> list[str]:
         return [column for column in self.frame.columns if column not in self.units]
 
+    def without(self, *columns: str) -> "Table":
+        units = {name: unit for name, unit in self.units.items() if name not in columns}
+        return Table(self.frame.drop(columns=list(columns)), units)
+
 
 Tables = dict[str, Table]
 
@@ -47,10 +51,12 @@ def bill_tables(reader: Reader, by: By, by_scenario: bool = False) -> Tables:
 
 
 def book_tables(reader: Reader) -> Tables:
+    risks = risk(reader)
+    by_scenario = books(reader, by_scenario=True).assign(shortfall=risks["shortfall"])
     return {
         "books": table_of(books(reader)),
-        "books_by_scenario": table_of(books(reader, by_scenario=True), "scenario"),
-        "risk": table_of(risk(reader)),
+        "books_by_scenario": table_of(by_scenario, "scenario"),
+        "risk": table_of(risks),
     }
 
 
@@ -67,7 +73,7 @@ def tariff_tables(reader: Reader, by: By, revenue: float | None = None) -> Table
     columns = {design: charges.sel(design=design, drop=True) for design in charges["design"].values}
     return {
         "tariff_rates": table_of(designs, "design"),
-        "tariff_charges": table_of(xr.Dataset(columns), by),
+        "tariff_charges": table_of(xr.Dataset({"as_set": designs["as_set"], **columns}), by),
     }
 
 
@@ -106,6 +112,8 @@ def all_tables(reader: Reader) -> Tables:
         "bills_by_group": bill_tables(reader, "group")["bills"],
         "bills_by_area": bill_tables(reader, "area")["bills"],
         "bills_by_scenario": bill_tables(reader, "user", by_scenario=True)["bills"],
+        "bills_by_scenario_and_group": bill_tables(reader, "group", by_scenario=True)["bills"],
+        "bills_by_scenario_and_area": bill_tables(reader, "area", by_scenario=True)["bills"],
         **book_tables(reader),
         **fairness_tables(reader),
         **tariff_tables(reader, "user"),

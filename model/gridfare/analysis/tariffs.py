@@ -5,13 +5,16 @@ revenue in expectation. Charges do not change bids, so every design applies to t
 """
 
 import warnings
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from gridfare.analysis.labelling import ratio, scenario_table, user_labels
 from gridfare.analysis.reader import Block, Reader, Source, once, reader_of
-from gridfare.errors import GridfareWarning
+from gridfare.errors import GridfareWarning, InputError
 
 DESIGNS = {
     "capacity": "kW/h",
@@ -35,6 +38,24 @@ def network_charges(result: Source, *, by_scenario: bool = False) -> xr.DataArra
     described = {"network_charge": (charges, "{money}", "Network charge")}
     labels = {"user": user_labels(reader)["user"]}
     return scenario_table(reader, ("user",), described, labels, by_scenario)["network_charge"]
+
+
+def with_tariff(result: Source, overrides: Mapping[str, Any]) -> xr.Dataset:
+    """The result under another design or other weights, as in `{"tariff.design": "energy"}`.
+
+    Nothing is solved again: only the settings and `network_charge` change.
+    """
+    for key in overrides:
+        if not key.startswith("tariff.") or key.startswith("tariff.residual_cost"):
+            raise InputError(
+                f"{key} cannot change without solving again: only the tariff's design "
+                "and weights can, as in tariff.design=energy"
+            )
+    reader = reader_of(result)
+    settings = reader.case.with_settings(overrides).settings
+    changed = reader.result.assign_attrs(case_settings=settings.model_dump_json())
+    charges = reader.variable("network_charge").copy(data=network_charges(changed).values)
+    return changed.assign(network_charge=charges)
 
 
 @once
@@ -106,7 +127,17 @@ def _metered(reader: Reader) -> dict[str, np.ndarray]:
         }
 
     metered = reader.sum_blocks(sums)
-    return metered | {"net_energy": np.maximum(metered["net_energy"], 0), "peak": peak}
+    return metered | {"net_energy": _net_metered(reader, metered["net_energy"]), "peak": peak}
+
+
+def _net_metered(reader: Reader, energy: np.ndarray) -> np.ndarray:
+    """Users of one bus and group share a meter, and its net import in proportion to their own."""
+    meter = reader.users.groupby(["bus", "group"]).ngroup().to_numpy()
+    taken = np.maximum(energy, 0)
+    net, gross = (
+        pd.DataFrame(kwh.T).groupby(meter).transform("sum").to_numpy().T for kwh in (energy, taken)
+    )
+    return taken * np.nan_to_num(ratio(np.maximum(net, 0), gross))
 
 
 def _time_of_use_rates(reader: Reader) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import math
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +10,6 @@ import typer
 
 from gridfare.cli.options import AsJson, ResultPath
 from gridfare.cli.tables import aligned, print_json, print_tables, records
-from gridfare.errors import InputError
 
 if TYPE_CHECKING:
     from gridfare.analysis import Reader
@@ -24,6 +24,34 @@ class Sets(StrEnum):
 
 
 ByOption = Annotated[Sets, typer.Option("--by", help="What to add users up by.")]
+TariffOverrides = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="tariff.KEY=VALUE",
+        help="Use another tariff design or other weights, without solving again. Repeatable.",
+    ),
+]
+
+_BILLS = (
+    "Bill = energy cost + network charge - reserve revenue; a negative one is income. "
+    "Surplus = energy valued at its bid - bill. Fixed users make no bid, so only a change in their "
+    "surplus has meaning."
+)
+_BOOKS = (
+    "Profit = merchandising surplus + fixed price balance + tariff revenue - investment costs - "
+    "residual cost. Reserve payments only pass through. The covering tariff is the lowest at which "
+    "no scenario makes a loss."
+)
+_FAIRNESS = (
+    "A user with a positive price gap subsidises others in its area, and would save the opt out "
+    "gain on nodal prices. In each round all who would save leave, and the fixed price is set anew "
+    "for the rest; - marks those who stay."
+)
+_NOBODY_TO_CHARGE = (
+    "A design shown as - finds nobody to charge. Time of use needs time stamps within "
+    "tariff.peak_hours, or a series of rates in tariff.time_of_use."
+)
 
 
 def verify(result: ResultPath, as_json: AsJson = False) -> None:
@@ -61,30 +89,35 @@ def bills(
     by_scenario: Annotated[
         bool, typer.Option("--by-scenario", help="Show each scenario, not the expected values.")
     ] = False,
+    overrides: TariffOverrides = None,
     as_json: AsJson = False,
 ) -> None:
     """Show what users pay for energy and the network, and their surplus."""
     from gridfare.analysis.tables import bill_tables
 
-    print_tables(bill_tables(_open(result), by.value, by_scenario), as_json)
+    print_tables(bill_tables(_open(result, overrides), by.value, by_scenario), as_json, _BILLS)
 
 
-def books(result: ResultPath, as_json: AsJson = False) -> None:
+def books(result: ResultPath, overrides: TariffOverrides = None, as_json: AsJson = False) -> None:
     """Show the operator's books, and its risk of a shortfall."""
     from gridfare.analysis.tables import book_tables
 
-    reader = _open(result)
+    reader = _open(result, overrides)
     tables = book_tables(reader)
     if len(reader.probability) == 1 and not as_json:
         del tables["books_by_scenario"]
-    print_tables(tables, as_json)
+    print_tables(tables, as_json, _BOOKS)
 
 
 def fairness(result: ResultPath, as_json: AsJson = False) -> None:
     """Show who subsidises whom under the fixed prices, and who would opt out."""
     from gridfare.analysis.tables import fairness_tables
 
-    print_tables(fairness_tables(_open(result)), as_json)
+    reader = _open(result)
+    tables = fairness_tables(reader)
+    if len(reader.probability) == 1 and not as_json:
+        tables["fairness"] = tables["fairness"].without("nodal_cost_spread", "fixed_cost_spread")
+    print_tables(tables, as_json, _FAIRNESS)
 
 
 def tariffs(
@@ -93,15 +126,16 @@ def tariffs(
     revenue: Annotated[
         float | None, typer.Option(help="The amount to recover, if not the result's own.")
     ] = None,
+    overrides: TariffOverrides = None,
     as_json: AsJson = False,
 ) -> None:
     """Show the network charges under every tariff design, side by side."""
     from gridfare.analysis.tables import tariff_tables
 
-    if revenue is not None and not 0 <= revenue < math.inf:
-        raise InputError(f"--revenue must be a finite amount of at least 0, not {revenue:g}")
-    reader = _open(result)
-    print_tables(tariff_tables(reader, by.value, revenue), as_json)
+    reader = _open(result, overrides)
+    tables = tariff_tables(reader, by.value, revenue)
+    notes = [_NOBODY_TO_CHARGE] if tables["tariff_rates"].frame["rate"].isna().any() else []
+    print_tables(tables, as_json, *notes)
     if revenue is None and reader.scalar("tariff_revenue") == 0:
         typer.echo("This result needs no tariff. To compare designs, give --revenue.", err=True)
 
@@ -110,7 +144,11 @@ def lines(result: ResultPath, as_json: AsJson = False) -> None:
     """Show each line's congestion rent, hours at its limit and value of one more kW."""
     from gridfare.analysis.tables import line_tables
 
-    print_tables(line_tables(_open(result)), as_json)
+    reader = _open(result)
+    tables = line_tables(reader)
+    if (reader.branches["rating_kva"] == math.inf).all() and not as_json:
+        tables["lines"] = tables["lines"].without("rating_value")
+    print_tables(tables, as_json)
 
 
 def prices(result: ResultPath, as_json: AsJson = False) -> None:
@@ -124,12 +162,21 @@ def compare(
     before: Annotated[Path, typer.Argument(metavar="BEFORE.nc", help="A result file.")],
     after: Annotated[Path, typer.Argument(metavar="AFTER.nc", help="Another result file.")],
     by: ByOption = Sets.USER,
+    out: Annotated[
+        Path | None,
+        typer.Option(help="Write the tables here, as `export` does, not to the screen."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Compare two results by welfare, plan, prices and bills."""
+    from gridfare.analysis.spreadsheets import write_tables
     from gridfare.analysis.tables import comparison_tables
 
-    print_tables(comparison_tables(_open(before), _open(after), by.value), as_json)
+    tables = partial(comparison_tables, _open(before), _open(after), by.value)
+    if out is None:
+        print_tables(tables(), as_json)
+    else:
+        _print_written(write_tables(tables, out), as_json)
 
 
 def export(
@@ -144,22 +191,28 @@ def export(
     table: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Write only this table. Repeatable.")
     ] = None,
+    overrides: TariffOverrides = None,
     as_json: AsJson = False,
 ) -> None:
     """Write the tables as an Excel workbook or as CSV."""
     from gridfare import analysis
 
-    written = analysis.export(_open(result), out or result.with_suffix(".xlsx"), table or ())
+    out = out or result.with_suffix(".xlsx")
+    _print_written(analysis.export(_open(result, overrides), out, table or ()), as_json)
+
+
+def _print_written(written: list[Path], as_json: bool) -> None:
     if as_json:
         print_json({"files": [str(path) for path in written]})
     else:
         print("\n".join(f"Wrote {path}" for path in written))
 
 
-def _open(path: Path) -> "Reader":
-    from gridfare.analysis import Reader
+def _open(path: Path, overrides: list[str] | None = None) -> "Reader":
+    from gridfare.analysis import Reader, with_tariff
+    from gridfare.case import parse_overrides
     from gridfare.results import check_result, open_result
 
     result = open_result(path)
     check_result(result, str(path))
-    return Reader(result)
+    return Reader(with_tariff(result, parse_overrides(overrides)) if overrides else result)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 from rich.cells import cell_len
@@ -11,15 +12,19 @@ if TYPE_CHECKING:
 
 SIGNIFICANT_DIGITS = 5
 MOST_DECIMALS = 6
+NOTE_WIDTH = 96
 
 
-def print_tables(tables: "Tables", as_json: bool) -> None:
+def print_tables(tables: "Tables", as_json: bool, *notes: str) -> None:
+    """The notes tell a reader of the text what the columns mean."""
     if as_json:
         units = {name: table.units for name, table in tables.items()}
         print_json({name: records(table) for name, table in tables.items()} | {"units": units})
     else:
         titled = (f"{_words(name).capitalize()}\n{_text(table)}" for name, table in tables.items())
         print("\n\n".join(titled))
+        if notes:
+            print("", *(textwrap.fill(note, NOTE_WIDTH) for note in notes), sep="\n")
 
 
 def print_json(document: dict[str, Any]) -> None:
@@ -53,7 +58,7 @@ def aligned(rows: list[list[str]], alignments: str) -> str:
 def _text(table: "Table") -> str:
     if table.frame.empty:
         return "none"
-    labels = {name: [label or "-" for label in table.frame[name]] for name in table.labels}
+    labels = {name: [label or "(none)" for label in table.frame[name]] for name in table.labels}
     labels = {
         name: column
         for position, (name, column) in enumerate(labels.items())
@@ -93,6 +98,8 @@ def _decimals(values: list[float]) -> int:
     if all(value.is_integer() for value in finite):
         return 0
     whole_digits = math.floor(math.log10(max(finite))) + 1
+    if whole_digits > SIGNIFICANT_DIGITS + 1:
+        return 0
     return min(max(SIGNIFICANT_DIGITS - whole_digits, 2), MOST_DECIMALS)
 
 

@@ -7,6 +7,7 @@ phasors and incidence matrices instead, so that one mistake is unlikely to be ma
 import numpy as np
 import xarray as xr
 
+from gridfare.analysis.feeder import Feeder
 from gridfare.analysis.reader import Source, reader_of
 from gridfare.analysis.verification import accounts, physics, prices, users
 from gridfare.analysis.verification.circuit import Circuit
@@ -22,10 +23,11 @@ def verify(result: Source) -> xr.Dataset:
     findings = Findings(reader)
     # A damaged result may hold any number. NaN then reaches a residual, and fails it.
     with np.errstate(all="ignore"):
-        circuit, scales = Circuit(reader), Scales.of(reader)
+        circuit, feeder, scales = Circuit(reader), Feeder(reader), Scales.of(reader)
         for block in reader.blocks():
             state = State(block, circuit, scales)
             for checks in (physics.checks, users.checks, prices.checks):
                 findings.record(checks(state), block)
+            findings.record([prices.split_check(state, feeder)], block)
         findings.record(accounts.checks(reader))
     return findings.to_dataset()

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from gridfare.analysis.reader import Reader
 
@@ -36,6 +35,7 @@ class Circuit:
         self.to_bus = reader.bus_positions(lines["to_bus"])
         self.at_from_bus = _gather(self.from_bus, len(buses))
         self.at_to_bus = _gather(self.to_bus, len(buses))
+        self.fed_bus = reader.bus_positions(lines["downstream_bus"])
         self.at_user_bus = _gather(reader.user_bus, len(buses))
 
         # The kVA that shunts take at 1 p.u.: the bus's own, and then with the ends of its lines.
@@ -54,29 +54,43 @@ class Circuit:
 class Incidence:
     """The matrix A that takes bus values v to `ratio` × v[from] − v[to] on each line.
 
-    With a row for each substation it is square, and a forest makes it invertible without fill-in.
+    Each line's equation gives the value at the bus that it feeds from the one above: v = N v + b.
+    In a forest some power of N is zero, so v = … (1 + N⁴)(1 + N²)(1 + N) b, and every factor is
+    as sparse as N. A deep feeder takes only a few products more than a shallow one.
     """
 
     def __init__(self, circuit: Circuit, ratio: np.ndarray) -> None:
         self.matrix = sparse.csr_array(circuit.at_from_bus.T * ratio - circuit.at_to_bus.T)
-        self._n_lines, n_buses = self.matrix.shape
-        roots = _gather(circuit.substations, n_buses).T
-        self._factors = splu(sparse.vstack([self.matrix, roots], format="csc", dtype=float))
+        n_buses = self.matrix.shape[1]
+        pivots = np.where((circuit.fed_bus == circuit.from_bus)[:, None], ratio, -1)
+        self._to_fed_bus = sparse.csr_array(_gather(circuit.fed_bus, n_buses) / pivots.T)
+        self._substations = circuit.substations
+        one = sparse.eye_array(n_buses, format="csr")
+        coupled = self._to_fed_bus @ self.matrix
+        power = sparse.diags_array(coupled.diagonal()).tocsr() - coupled
+        self._factors = []
+        while power.count_nonzero():
+            self._factors.append(one + power)
+            power = power @ power
 
     def outwards(self, drops: np.ndarray, at_substations: np.ndarray | float = 0.0) -> np.ndarray:
         """The bus values v with A v = `drops`."""
-        known = np.empty((self._factors.shape[0], drops.shape[1]), drops.dtype)
-        known[: self._n_lines], known[self._n_lines :] = drops, at_substations
-        return self._solve(known, "N")
+        values = _times(self._to_fed_bus, drops)
+        values[self._substations] = at_substations
+        for factor in self._factors:
+            values = _times(factor, values)
+        return values
 
     def inwards(self, at_buses: np.ndarray) -> np.ndarray:
         """The line values y with Aᵀ y = `at_buses` everywhere but at the substations."""
-        return self._solve(at_buses, "T")[: self._n_lines]
+        for factor in self._factors:
+            at_buses = _times(factor.T, at_buses)
+        return _times(self._to_fed_bus.T, at_buses)
 
-    def _solve(self, known: np.ndarray, transposed: str) -> np.ndarray:
-        # The matrix is real, so real and imaginary parts are just more columns.
-        solved = self._factors.solve(np.ascontiguousarray(known).view(float), transposed)
-        return np.ascontiguousarray(solved).view(known.dtype)
+
+def _times(matrix: sparse.sparray, values: np.ndarray) -> np.ndarray:
+    """A real matrix's product, for which real and imaginary parts are just more columns."""
+    return (matrix @ np.ascontiguousarray(values).view(float)).view(values.dtype)
 
 
 def _gather(buses: np.ndarray, n_buses: int) -> sparse.csr_array:

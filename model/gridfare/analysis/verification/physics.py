@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridfare.analysis.verification.findings import Check
-from gridfare.analysis.verification.state import VOLTAGE_TOLERANCE, State, outside
+from gridfare.analysis.verification.state import LAW_TOLERANCE, VOLTAGE_TOLERANCE, State, outside
 
 
 def checks(state: State) -> Iterator[Check]:
@@ -16,7 +16,8 @@ def checks(state: State) -> Iterator[Check]:
 
 def _power_flow(state: State) -> Iterator[Check]:
     """On a tree every angle is free, so laws that hold line by line hold for the whole grid."""
-    circuit, voltage, tolerance = state.circuit, state["voltage"], state.power_tolerance
+    circuit, voltage = state.circuit, state["voltage"]
+    tolerance = LAW_TOLERANCE * state.power_scale
     taken = (
         state.demand
         + circuit.bus_shunt * voltage**2
@@ -32,7 +33,7 @@ def _power_flow(state: State) -> Iterator[Check]:
     yield Check("power bought upstream", "kVA", unbought, tolerance)
 
     stray = voltage[circuit.to_bus] - np.abs(state.far_voltage)
-    yield Check("Ohm's law", "p.u.", stray, VOLTAGE_TOLERANCE, "line")
+    yield Check("Ohm's law", "p.u.", stray, LAW_TOLERANCE, "line")
 
     lost = (state.sent + state.sent_back).real
     yield Check("losses", "kW", state["loss"] - lost, tolerance, "line")

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gridfare.analysis.feeder import Feeder
+from gridfare.analysis.price_parts import block_components
 from gridfare.analysis.verification.findings import Check
 from gridfare.analysis.verification.physics import line_limits
 from gridfare.analysis.verification.state import VOLTAGE_TOLERANCE, State
@@ -24,6 +26,13 @@ def checks(state: State) -> Iterator[Check]:
     total = state.by_period(state.block["price_component"].sum(axis=2))
     yield Check("price parts add up", "{money}/kWh", total - state["price"], tolerance, "bus")
     yield from _shadow_prices(state)
+
+
+def split_check(state: State, feeder: Feeder) -> Check:
+    """The right sum could still be wrongly split."""
+    wrong = np.abs(state.block["price_component"] - block_components(feeder, state.block))
+    worst = state.by_period(wrong.max(axis=2))
+    return Check("price parts", "{money}/kWh", worst, state.price_tolerance, "bus")
 
 
 def _implied_prices(state: State, price: np.ndarray) -> np.ndarray:

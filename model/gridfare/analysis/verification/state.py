@@ -9,7 +9,9 @@ from gridfare.analysis.reader import Block, Reader
 from gridfare.analysis.verification.circuit import Circuit
 
 POWER_TOLERANCE = 1e-5
-"""As a share of the period's largest power."""
+"""For limits, which a solver keeps: a share of the period's largest power."""
+LAW_TOLERANCE = 1e-8
+"""Likewise for the circuit's laws. Stored flows come from a power flow, so these hold closely."""
 VOLTAGE_TOLERANCE = 1e-5
 """Per unit."""
 PRICE_TOLERANCE = 5e-4
