@@ -6,7 +6,7 @@ from typing import Any
 
 import typer
 
-from gridfare.cli import analysis, cases, importing, running
+from gridfare.cli import analysis, cases, importing, report, running
 from gridfare.errors import GridfareError, GridfareWarning
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -15,6 +15,7 @@ _PANELS: dict[str, list[Any]] = {
     "Cases": [cases.example, importing.import_, cases.check],
     "Solving": [running.plan, running.clear, running.recalibrate, running.sweep],
     "Results": [
+        report.report,
         analysis.verify,
         analysis.bills,
         analysis.books,

@@ -1,0 +1,35 @@
+"""A result or a sweep as one HTML page, and each of its figures for a notebook or a paper.
+
+A figure function takes a result, or an `analysis.Reader` of one, and returns a matplotlib figure.
+It raises `NothingToDraw` if the figure does not apply, as a duration curve of one period does not.
+"""
+
+from gridfare.report.before import before_expansion
+from gridfare.report.chart import NothingToDraw
+from gridfare.report.figures.durations import loading_duration, price_duration, scenario_spread
+from gridfare.report.figures.feeder import feeder_map
+from gridfare.report.figures.heat_map import price_heat_map
+from gridfare.report.figures.money import operator_books, tariff_winners
+from gridfare.report.figures.prices import cross_subsidies, price_parts, price_profile
+from gridfare.report.figures.sweep import sweep_curves, sweep_plans
+from gridfare.report.saving import save_figure
+from gridfare.report.writing import write_report
+
+__all__ = [
+    "NothingToDraw",
+    "before_expansion",
+    "cross_subsidies",
+    "feeder_map",
+    "loading_duration",
+    "operator_books",
+    "price_duration",
+    "price_heat_map",
+    "price_parts",
+    "price_profile",
+    "save_figure",
+    "scenario_spread",
+    "sweep_curves",
+    "sweep_plans",
+    "tariff_winners",
+    "write_report",
+]

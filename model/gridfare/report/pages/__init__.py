@@ -1,0 +1,1 @@
+"""What the pages say. The templates decide only how it looks."""
