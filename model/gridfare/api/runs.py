@@ -5,7 +5,6 @@ import math
 from pathlib import Path
 from typing import Any
 
-import linopy
 import xarray as xr
 
 from gridfare.api.assembly import assemble
@@ -16,7 +15,7 @@ from gridfare.formulation.investment import Rules
 from gridfare.planning.checkpoint import Checkpoint
 from gridfare.planning.control import Control, Progress
 from gridfare.planning.methods import METHODS, clear_given, find_plan
-from gridfare.planning.miqcp import build_model
+from gridfare.planning.miqcp import SingleLevel, single_level
 from gridfare.planning.runner import Runner
 from gridfare.planning.study import Study
 from gridfare.planning.workers import open_workers
@@ -97,13 +96,10 @@ def recalibrate(built: GivenPlan, case: Case, **options: Any) -> xr.Dataset:
     return result.assign_attrs({ALREADY_BUILT: json.dumps(steps[steps > 0].to_dict())})
 
 
-def single_level_model(case: Case, rules: Rules | None = None) -> linopy.Model:
-    """The MIQCP as a linopy model in per-unit values, to read or to build on.
-
-    linopy cannot hold the model's two cones. They are described in the manual.
-    """
+def single_level_model(case: Case, rules: Rules | None = None) -> SingleLevel:
+    """The MIQCP in per-unit values: its linopy `model`, and the `cones` that linopy cannot hold."""
     _check_case(case)
-    return build_model(Study.of(case, Solvers.named("open")), rules)
+    return single_level(Study.of(case, Solvers.named("open")), rules)
 
 
 def _check_case(case: object) -> None:

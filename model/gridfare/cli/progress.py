@@ -29,7 +29,7 @@ def progress_display() -> Iterator[Callable[[str, float], None]]:
             if elapsed > _QUIET_SECONDS:
                 bar.start()
         elif elapsed > next_line:
-            print(f"[{elapsed:.0f} s] {text} ({share:.0%})", file=sys.stderr, flush=True)
+            print(f"[{elapsed:.0f} s, step {share:.0%} done] {text}", file=sys.stderr, flush=True)
             next_line = elapsed + _SECONDS_BETWEEN_LINES
 
     try:

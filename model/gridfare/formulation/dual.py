@@ -173,10 +173,14 @@ def grid_rent(data: xr.Dataset, duals: Duals, circuits: Circuits) -> Expression:
     return circuits.times("limit_dual_product", one_circuit).sum("line") + voltages.sum("bus")
 
 
+def loss_size(data: xr.Dataset) -> xr.DataArray:
+    """About what each line loses at its peak flow."""
+    return (data.z_squared**0.5 * data.flow_scale**2).clip(min=1e-4)
+
+
 def dual_cone(data: xr.Dataset, duals: Duals) -> Cone:
     """(B.16), divided by the size that a line's marginal losses have."""
-    scale = data.flow_scale
-    unit = np.maximum(np.sqrt(data.z_squared) * scale**2, 1e-4)
+    scale, unit = data.flow_scale, loss_size(data)
     return Cone(
         "dual_cone",
         duals["cone_current"] * scale**2 / unit,

@@ -53,22 +53,21 @@ class ChosenCircuits:
 
     model: linopy.Model
     choice: linopy.Variable
+    offered: xr.DataArray
     bounds: dict[str, Bounds]
 
     @property
     def count(self) -> Expression:
-        return 1 + (self.choice.fillna(0) * self.choice.coords["step"]).sum("step")
+        return 1 + (self.choice * self.choice.coords["step"]).sum("step")
 
     def times(self, name: str, quantity: Expression) -> Expression:
         low, high = self.bounds[name]
-        expansion = self.choice.isel(step=slice(1, None))
-        offered = expansion.labels >= 0
+        expanded, offered = (a.isel(step=slice(1, None)) for a in (self.choice, self.offered))
         candidate = offered.any("step")
         if not candidate.any():
             return quantity
         coords = [*(quantity.indexes[dim] for dim in quantity.coord_dims), offered.indexes["step"]]
         part = self.model.add_variables(coords=coords, name=name, mask=offered).fillna(0)
-        expanded = expansion.fillna(0)
         # What no step takes belongs to the line as it stands, which makes the envelope a hull.
         rest, unchanged = quantity - part.sum("step"), 1 - expanded.sum("step")
         add = self.model.add_constraints

@@ -82,6 +82,11 @@ class Grid:
     def largest_step(self) -> Indices:
         return self.smallest_step + self.offered.sum(axis=1) - 1
 
+    @cached_property
+    def circuit_range(self) -> tuple[Array, Array]:
+        """The fewest and the most circuits that each line can have."""
+        return self.circuits(self.smallest_step), self.circuits(self.largest_step)
+
     def circuits(self, plan: Indices | Sequence[int]) -> Array:
         """How many of today's circuits each line amounts to, given the index of its step."""
         return 1 + self.steps[np.asarray(plan)]

@@ -30,7 +30,7 @@ def branch_and_bound(search: Search) -> None:
     everything = Box(tuple(grid.smallest_step.tolist()), tuple(grid.largest_step.tolist()))
     waves = len(search.waves) if _has_surplus_bound(search) else 0
     heap, pruned = [_Node(-search.propose().bound, everything)], -np.inf
-    while heap and -heap[0].priority > search.target:
+    while heap and -heap[0].priority > search.target and (waves or search.runner.is_patient):
         node = heapq.heappop(heap)
         plan, bound = search.propose(node.box, node.surplus)
         node = replace(node, priority=max(node.priority, -bound))

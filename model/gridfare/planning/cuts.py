@@ -53,7 +53,7 @@ def exclusion(plan: Plan, steps: int) -> Cuts:
 
 def too_small(grid: Grid, periods: Periods) -> Array:
     """By line and step: whether the least that users can do already overloads it."""
-    ranges, circuits = enclose_market(grid, periods, _any_plan(grid)), 1 + grid.steps
+    ranges, circuits = enclose_market(grid, periods, Span(*grid.circuit_range)), 1 + grid.steps
     usage = ranges.usage(grid)
     least = {name: usage[name].low for name in ("capacity", "reverse_capacity")}
     least["rating"] = np.sqrt(ranges.squared_current.low)
@@ -71,7 +71,9 @@ def welfare_cuts(cleared: Cleared) -> Cuts:
     For an infeasible period it is a function that every feasible plan keeps at zero or above.
     """
     grid = cleared.market.grid
-    lagrangian = _Lagrangian(cleared, enclose_market(grid, cleared.periods, _any_plan(grid)))
+    lagrangian = _Lagrangian(
+        cleared, enclose_market(grid, cleared.periods, Span(*grid.circuit_range))
+    )
     at_hand = lagrangian.by_line(cleared.market.circuits)
     table = np.stack([lagrangian.by_line(1 + step) - at_hand for step in grid.steps], axis=-1)
     return Cuts(lagrangian.rest() + at_hand.sum(axis=1), table * grid.offered)
@@ -98,10 +100,6 @@ def welfare_ceiling(cleared: Cleared) -> Array:
         periods = _narrowed(doubtful, periods, np.maximum(value - welfare[rows], 0))
     ceiling[rows] = np.where(doubtful.feasible, np.maximum(bound, welfare[rows]), bound)
     return ceiling
-
-
-def _any_plan(grid: Grid) -> Span:
-    return Span(grid.circuits(grid.smallest_step), grid.circuits(grid.largest_step))
 
 
 def _narrowed(cleared: Cleared, periods: Periods, room: Array) -> Periods:

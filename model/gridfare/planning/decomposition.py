@@ -2,8 +2,7 @@
 
 from contextlib import suppress
 
-import numpy as np
-
+from gridfare.grid import Grid
 from gridfare.planning.branching import branch_and_bound
 from gridfare.planning.control import Stopped
 from gridfare.planning.master import Box
@@ -29,8 +28,6 @@ def decompose(search: Search) -> None:
             if not is_long:
                 climb(search)
             branch_and_bound(search)
-    if search.known and np.isinf(search.unexplored_bound):
-        search.tighten(search.master.propose().bound)
 
 
 def find_feasible(search: Search) -> bool:
@@ -44,8 +41,11 @@ def maximise_welfare(search: Search, gap: float | None = None) -> None:
     """Benders' method on welfare less investment, which bounds either objective."""
     while True:
         plan, bound = search.propose()
-        best = search.best_for_welfare.net_welfare
-        target = best + search.planner.tolerance(best, gap)
+        best = search.best_for_welfare
+        target = best.net_welfare + search.planner.tolerance(best.net_welfare, gap)
+        if not search.runner.is_patient:
+            # Local optima leave slack in every cut. Try only plans that promise more than that.
+            target += search.estimate(best.plan) - best.net_welfare
         if plan is None or bound <= target:
             return
         search.evaluate(plan, above=target)
@@ -55,20 +55,21 @@ def climb(search: Search) -> None:
     """Move single lines by one step for as long as that raises the true objective."""
     centre = None
     while centre != (centre := search.best.plan):
-        for plan in sorted(_neighbours(search, centre), key=search.estimate, reverse=True):
+        for plan in sorted(
+            neighbours(search.runner.study.grid, centre), key=search.estimate, reverse=True
+        ):
             if search.propose(Box(plan, plan)).bound > search.target:
                 search.evaluate(plan, above=search.target)
             if search.best.plan != centre:
                 break
 
 
-def _neighbours(search: Search, plan: Plan) -> list[Plan]:
-    largest = search.runner.study.grid.largest_step
+def neighbours(grid: Grid, plan: Plan) -> list[Plan]:
     return [
         (*plan[:line], other, *plan[line + 1 :])
         for line, step in enumerate(plan)
         for other in (step - 1, step + 1)
-        if 0 <= other <= largest[line]
+        if 0 <= other <= grid.largest_step[line]
     ]
 
 

@@ -39,6 +39,7 @@ def find_plan(
     runner.may_stop, runner.control.status = False, ""
     if not search.known:
         raise no_plan(search)
+    search.tighten(search.master.propose().bound)
 
     settled = settle(runner, planner, horizon, search.best.plan)
     worth = settled.worth

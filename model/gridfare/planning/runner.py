@@ -19,6 +19,7 @@ T = TypeVar("T")
 _EFFORT_A_STEP = 1000
 _MOST_CLEARINGS = 30
 _LEAST_ALLOWANCE = 3_000_000
+_PATIENCE = 1_000_000
 
 
 @dataclass
@@ -60,6 +61,11 @@ class Runner:
         if self.checkpoint:
             self.checkpoint.save(arrays, *key)
         return arrays
+
+    @property
+    def is_patient(self) -> bool:
+        """Whether work is still worth doing that may find a better plan, but can prove nothing."""
+        return self.effort < _PATIENCE
 
     def spend(self, effort: int = 0) -> None:
         """Count one step of the search, or stop it."""

@@ -15,6 +15,8 @@ from gridfare.planning.study import Plan
 from gridfare.planning.tally import Tally, tally
 from gridfare.planning.worth import Planner, Worth
 
+_EFFORT_A_LOCAL_PERIOD = 600
+
 
 @dataclass
 class _Trial:
@@ -67,6 +69,11 @@ class Search:
     def has_doubts(self) -> bool:
         return bool(self._doubtful)
 
+    @property
+    def tried(self) -> list[Plan]:
+        """The plans whose worth is known, or that have failed."""
+        return [plan for plan, trial in self._trials.items() if trial.failed or plan in self.known]
+
     def has_failed(self, plan: Plan) -> bool:
         return self._trials[plan].failed
 
@@ -81,7 +88,7 @@ class Search:
         self.unexplored_bound = min(self.unexplored_bound, unexplored_bound)
         if self.known and np.isfinite(gap := self.bound - self.best.objective):
             money = self.runner.study.case.settings.money
-            self.runner.control.status = f"gap {gap:,.6g} {money}"
+            self.runner.control.status = f"best plan within {gap:,.6g} {money}"
 
     def estimate(self, plan: Plan, surplus: Sequence[SurplusCuts] = ()) -> float:
         """A bound on the plan's objective. With no surplus cuts, it bounds its net welfare too."""
@@ -115,6 +122,7 @@ class Search:
     def _clear(self, plan: Plan, trial: _Trial, wave: range) -> None:
         step = f"Clearing {self.label} {list(self._trials).index(plan) + 1}"
         found = Tally(**self.runner.stacked(step, tally, self.horizon, wave, plan=plan))
+        self.runner.effort += _EFFORT_A_LOCAL_PERIOD * int(found.local_periods.sum())
         if found.fails.any():
             trial.failed = True
             table = found.requirement_table.reshape(-1, *found.requirement_table.shape[2:])

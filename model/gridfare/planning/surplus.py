@@ -30,7 +30,7 @@ class Floor(NamedTuple):
 def stretched_floor(study: Study, batch: Batch, anchor: Plan, stretch: float) -> Floor:
     grid, market = study.grid, study.market(anchor)
     periods = study.periods(batch.positions).stretched(stretch)
-    circuits = Span(market.circuits, grid.circuits(grid.largest_step))
+    circuits = Span(market.circuits, grid.circuit_range[1])
     constant = np.full(len(periods), np.nan)
     table = np.zeros((len(periods), *grid.offered.shape))
     objectives, rhs = market.fill(periods)
@@ -63,7 +63,7 @@ def stays_exact(grid: Grid, periods: Periods) -> bool:
         return False
     paid_to_run = (periods.value < 0) | (periods.active_high <= periods.active_low)
     insisted = np.where(paid_to_run, periods.active_low, periods.active_high)
-    tree, growth = grid.tree, grid.circuits(grid.largest_step)
+    tree, growth = grid.tree, grid.circuit_range[1]
 
     def export(by_user: Array, bus_shunt: Array, end_shunt: Array) -> Array:
         generated = -grid.by_bus(by_user) - np.minimum(bus_shunt, 0) * grid.v_max

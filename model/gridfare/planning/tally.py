@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridfare.grid import Array
-from gridfare.planning.clearing import EXACTNESS, Cleared
+from gridfare.planning.clearing import EXACTNESS, Cleared, State
 from gridfare.planning.cuts import Cuts, too_small, welfare_ceiling, welfare_cuts
 from gridfare.planning.horizon import Batch
 from gridfare.planning.study import Plan, Study
@@ -21,6 +21,7 @@ class Tally(NamedTuple):
     cut_constant: Array
     cut_table: Array
 
+    local_periods: Array
     fails: Array
     proved_infeasible: Array
     requirement_constant: Array
@@ -35,9 +36,10 @@ def tally(study: Study, batch: Batch, plan: Plan) -> Tally:
     requirements = _requirements(cleared[failing], cuts[failing])
     proved = (ceiling[failing] < -EXACTNESS).any() or (requirements.at(plan) < -EXACTNESS).any()
     by_period = cleared.welfare, ceiling, cleared.surplus, cuts.constant, cuts.table
+    local = (cleared.state != State.EXACT).sum()
     with np.errstate(invalid="ignore"):
         by_group = [batch.add_up(values) for values in by_period]
-    return Tally(*by_group, failing.any(), proved, requirements.constant, requirements.table)
+    return Tally(*by_group, local, failing.any(), proved, requirements.constant, requirements.table)
 
 
 def _requirements(failing: Cleared, cuts: Cuts) -> Cuts:

@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from gridfare.errors import InputError, SolverError
 from gridfare.solvers.boundary import slopes, tangents
@@ -34,6 +35,7 @@ def solve_each(program: Program, objectives: Array, rhs: Array) -> Iterator[Solu
     """Solve for each row of `objectives` and `rhs`, with one model that is updated."""
     with _new_model() as model:
         x, rows = _load(model, program)
+        x, rows = x[: len(program.objective)], rows[: len(program.rhs)]
         model.Params.QCPDual, model.Params.BarQCPConvTol, model.Params.Threads = 1, 1e-10, 1
         for objective, sides in zip(objectives, rhs, strict=True):
             x.Obj, rows.RHS = objective, sides
@@ -48,7 +50,7 @@ def solve_integer(
     with _new_model() as model:
         from gurobipy import GRB
 
-        x, _ = _load(model, program)
+        x = _load(model, program)[0][: len(program.objective)]
         model.Params.MIPGap, model.Params.DualReductions = 0, 0
         if np.isfinite(cutoff):
             model.Params.Cutoff = cutoff
@@ -82,6 +84,7 @@ def _new_model() -> Iterator[Any]:
 
 
 def _load(model: Any, program: Program) -> tuple[Any, Any]:
+    program = _with_plain_members(program)
     x = model.addMVar(
         len(program.objective),
         lb=program.lower,
@@ -90,17 +93,29 @@ def _load(model: Any, program: Program) -> tuple[Any, Any]:
         vtype=np.where(program.is_integer, "I", "C"),
     )
     model.ModelSense = -1
-    senses = np.where(program.is_equality, "=", "<")
-    rows = model.addMConstr(program.matrix, x, senses, program.rhs)
-    if count := program.cones.shape[0] // CONE_SIZE:
-        # Gurobi finds a cone only in plain variables.
-        members = model.addMVar(
-            (count, CONE_SIZE), lb=np.tile([0, 0, -np.inf, -np.inf], (count, 1))
-        )
-        model.addConstr(members.reshape(-1) == program.cones @ x)
-        first, second, a, b = (members[:, member] for member in range(CONE_SIZE))
+    rows = model.addMConstr(program.matrix, x, np.where(program.is_equality, "=", "<"), program.rhs)
+    if program.cones.shape[0]:
+        first, second, a, b = (program.cones[member::CONE_SIZE] @ x for member in range(CONE_SIZE))
         model.addConstr(a * a + b * b <= first * second)
     return x, rows
+
+
+def _with_plain_members(program: Program) -> Program:
+    """Gurobi finds a cone only in single variables, so sums get variables of their own."""
+    cones, size = program.cones, len(program.objective)
+    is_sum = np.diff(cones.indptr) != 1
+    count = int(is_sum.sum())
+    widened = program.with_columns(sp.csr_array((len(program.rhs), count)), np.zeros(count))
+    own = sp.hstack(
+        [sp.csr_array((len(is_sum), size)), sp.eye_array(len(is_sum)).tocsc()[:, is_sum]]
+    )
+    members = sp.csr_array(sp.diags_array(1.0 * ~is_sum) @ widened.cones + own)
+    members.eliminate_zeros()
+    lower = np.append(program.lower, np.full(count, -np.inf))
+    positive = members.indices[np.arange(len(is_sum)) % CONE_SIZE < 2]
+    lower[positive] = np.maximum(lower[positive], 0)
+    defined = widened.with_rows((widened.cones - members)[is_sum], np.zeros(count), equal=True)
+    return replace(defined, cones=members, lower=lower)
 
 
 def _read(model: Any, x: Any, rows: Any, program: Program) -> Solution:

@@ -8,6 +8,7 @@ from typing import Any
 import linopy
 import numpy as np
 import scipy.sparse as sp
+import xarray as xr
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -28,6 +29,14 @@ class Cone:
     second: linopy.LinearExpression
     a: linopy.LinearExpression
     b: linopy.LinearExpression
+
+    def scaled(self, factor: xr.DataArray) -> "Cone":
+        """The same cones, with a solver's tolerance counting for more or less."""
+        return Cone(self.name, *(factor * part for part in self.members))
+
+    @property
+    def members(self) -> tuple[linopy.LinearExpression, ...]:
+        return self.first, self.second, self.a, self.b
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,10 +136,7 @@ def compile_program(model: linopy.Model, cones: Sequence[Cone] = ()) -> Program:
     sign = np.where(matrices.sense == ">", -1.0, 1.0)
     is_binary = matrices.vtypes == "B"
     column, row = _positions(matrices.vlabels), _positions(matrices.clabels)
-    members = [
-        _interleave([linear_map(model, part) for part in (cone.first, cone.second, cone.a, cone.b)])
-        for cone in cones
-    ]
+    members = [_interleave([linear_map(model, part) for part in cone.members]) for cone in cones]
     return Program(
         objective=matrices.c if model.objective.sense == "max" else -matrices.c,
         lower=np.where(is_binary, np.maximum(matrices.lb, 0), matrices.lb),

@@ -33,8 +33,9 @@ def solve_integer(
 def _to_scip(program: Program) -> tuple[Any, list[Any]]:
     model = pyscipopt.Model()
     model.hideOutput()
-    # Strong duality leaves no interior, where the nonlinear heuristics only lose time.
-    model.setParams({"misc/catchctrlc": False, "nlp/disable": True})
+    # Strong duality leaves no interior, where heuristics and bound tightening only lose time.
+    model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+    model.setParams({"misc/catchctrlc": False, "nlp/disable": True, "propagating/obbt/freq": -1})
     variables = [
         model.addVar(vtype="I" if whole else "C", lb=_finite(lower), ub=_finite(upper), obj=gain)
         for whole, lower, upper, gain in zip(
