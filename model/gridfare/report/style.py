@@ -5,9 +5,11 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 from numpy.typing import ArrayLike
@@ -21,7 +23,8 @@ SKY, PURPLE, YELLOW = "#56b4e9", "#cc79a7", "#f0e442"
 HUES = (BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, INK, GREY)
 DASHES = ("-", "--", "-.", ":")
 MARKERS = "osD^vPX*"
-PRICE_COLOURS = "viridis"
+PRICE_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.94, 256)))
+"""Without the last yellows, which vanish on white."""
 
 SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # A dollar sign is money.
@@ -86,12 +89,13 @@ def scale(axis: Axis, title: str, *, grid: bool = True) -> None:
 def name_ticks(axis: Axis, labels: Iterable[object], inches: float) -> None:
     """Label the positions 0, 1, 2 and so on, leaving out as many as the axis has no room for."""
     names = [short(label) for label in labels]
-    room = inches * _CHARACTERS_PER_INCH
-    upright = axis is axis.axes.xaxis and len(names) * (max(map(len, names)) + 1) > room
-    upright = upright and max(map(len, names)) > 3
-    each = 2 if upright or axis is axis.axes.yaxis else max(map(len, names)) + 1
-    step = max(1, math.ceil(len(names) * each / room))
+    room, longest = inches * _CHARACTERS_PER_INCH, max(map(len, names))
+    across = axis is axis.axes.xaxis
+    upright = across and longest > 3 and len(names) * (longest + 1) > room
+    step = max(1, math.ceil(len(names) * (longest + 1 if across and not upright else 2) / room))
     axis.set_ticks(range(0, len(names), step), names[::step], rotation=90 if upright else 0)
+    if upright and isinstance(figure := axis.figure, Figure):
+        figure.set_figheight(figure.get_figheight() + longest / _CHARACTERS_PER_INCH)
 
 
 def legend(owner: Figure | Axes, entries: Sequence[tuple[Artist, str]], **options: Any) -> None:

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from gridfare.analysis import Reader, bus_prices, line_use
 from gridfare.analysis.reader import Source
@@ -38,6 +38,8 @@ class _Drawing:
     inches: float
     dot: float
     """A bus's diameter in points, which sets every other size."""
+    halo: float
+    """The width of an area's tint."""
     to_scale: bool
 
     @property
@@ -84,7 +86,9 @@ def _as_tree(tree: Tree) -> _Drawing:
         np.array([start, (start[0], end[1]), end])
         for start, end in zip(places[tree.upstream], places[tree.downstream], strict=True)
     ]
-    return _Drawing(places, paths, inches, float(np.clip(0.62 * pitch, 2.6, 12)), to_scale=False)
+    dot = float(np.clip(0.62 * pitch, 2.6, 12))
+    halo = float(np.clip(0.95 * pitch, 6, 3 * dot))
+    return _Drawing(places, paths, inches, dot, halo, to_scale=False)
 
 
 def _as_map(tree: Tree, places: np.ndarray) -> _Drawing:
@@ -92,7 +96,7 @@ def _as_map(tree: Tree, places: np.ndarray) -> _Drawing:
     inches = float(np.clip(_DRAWING_WIDTH * up / (across or up), 2, 8))
     paths = list(np.stack([places[tree.upstream], places[tree.downstream]], axis=1))
     dot = float(np.clip(75 / np.sqrt(len(places)), 3, 11))
-    return _Drawing(places, paths, inches, dot, to_scale=True)
+    return _Drawing(places, paths, inches, dot, 2.2 * dot, to_scale=True)
 
 
 def _frame(axes: Axes, drawing: _Drawing) -> None:
@@ -115,7 +119,7 @@ def _draw_prices(
     norm, feeds = Normalize(*style.value_range(price)), reader.nodes["is_substation"].to_numpy()
     wires = LineCollection(drawing.paths, colors=style.GREY, lw=drawing.dot / 9, zorder=2)
     if drawing.is_dense:
-        wires.set(color=colormaps[style.PRICE_COLOURS](norm(price[tree.downstream])), lw=1.3)
+        wires.set(color=style.PRICE_COLOURS(norm(price[tree.downstream])), lw=1.3)
     axes.add_collection(wires)
     rim = "none" if drawing.is_dense else "white"
     kinds = ((~feeds, "o", drawing.dot, rim), (feeds, "s", max(drawing.dot + 2, 8), style.INK))
@@ -151,7 +155,7 @@ def _draw_areas(axes: Axes, reader: Reader, tree: Tree, drawing: _Drawing) -> En
     areas, of_bus = reader.case.areas, reader.nodes["area"].to_numpy()
     if len(areas) == 1 and (of_bus[tree.downstream] != "").all():
         return []  # One area that covers everything sets nothing apart.
-    width = drawing.dot * (1.65 if 4 <= drawing.dot <= 10 else 2.3)
+    width = drawing.halo
     entries: Entries = []
     for number, area in enumerate(areas):
         tint, inside = _AREA_TINTS[number % len(_AREA_TINTS)], of_bus == area
@@ -160,7 +164,7 @@ def _draw_areas(axes: Axes, reader: Reader, tree: Tree, drawing: _Drawing) -> En
         halo.set(capstyle="round", joinstyle="round", zorder=1)
         axes.add_collection(halo)
         axes.plot(*drawing.places[inside].T, "o", ms=width, mew=0, color=tint, zorder=1)
-        entries.append((Line2D([], [], color=tint, lw=9), f"Area {short(area)}"))
+        entries.append((Patch(color=tint), f"Area {short(area)}"))
     return entries if len(areas) <= len(_AREA_TINTS) else []
 
 

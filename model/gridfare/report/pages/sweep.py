@@ -35,6 +35,7 @@ Point = dict[str, Any]
 
 def sweep_page(swept: xr.Dataset) -> Page:
     check_sweep(swept)
+    swept = swept.compute()
     found, money = points(swept), swept.attrs["money"]
     solved = [point for point in found if point["objective"] is not None]
     plans = Counter(tuple(point["expansion"].items()) for point in solved)
