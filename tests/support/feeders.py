@@ -29,7 +29,7 @@ def random_case(
     if trait == "real":
         nodes["area"] = ["", "", *nodes.area[2:]]
         nodes["shunt_kw"], nodes["shunt_kvar"] = random.uniform([[0], [-8]], [[2], [4]], (2, buses))
-    limits = {"weak": (0.965, 1.1), "solar": (0.9, 1.012)}.get(trait, (0.85, 1.1))
+    limits = {"weak": (0.965, 1.1), "solar": (0.9, 1.008)}.get(trait, (0.85, 1.1))
     given = {
         "name": f"{trait}-{seed}",
         "money": "p",
@@ -62,7 +62,7 @@ def _users(random, trait, fed):
     for bus in fed:
         demand, flexible, supply = random.uniform([30, 20, 10], [100, 90, 70])
         bid, offer = random.uniform([20, 5], [70, 45])
-        generator = (5 * supply, 0, offer / 10, "sun") if sunny else (supply, 10, offer, "")
+        generator = (8 * supply, 0, offer / 10 - 1.5, "sun") if sunny else (supply, 10, offer, "")
         rows += [
             (f"home-{bus}", f"b{bus}", "fixed", demand, demand / 4, np.nan, "demand", "homes"),
             (f"shop-{bus}", f"b{bus}", "flexible", flexible, 0, bid, "demand", "shops"),

@@ -20,7 +20,9 @@ def print_summary(result: "xr.Dataset", path: Path, as_json: bool) -> None:
         print_json(found | {"file": str(path)})
         return
     sentences = "\n".join(textwrap.fill(sentence, _WIDTH) for sentence in assurances(found))
+    built = [[line, f"+{100 * step:g}%"] for line, step in found["already_built"].items()]
     sections = {
+        **({"Already built": aligned(built, "<>")} if built else {}),
         "Lines to expand" if found["method"] != "clear" else "Lines expanded": _expansions(found),
         "Prices": _prices(found),
         f"Operator's books, expected over {found['hours']:,.6g} h": _books(found),
@@ -39,10 +41,7 @@ def _expansions(found: dict[str, Any]) -> str:
         [line, f"+{100 * step:g}%", amount(found["line_cost"][line]), found["money"]]
         for line, step in found["expansion"].items()
     ]
-    built = [[line, f"+{100 * s:g}%", "", "built"] for line, s in found["already_built"].items()]
-    return "\n".join(
-        filter(None, [aligned(rows, "<>><") or "none", built and aligned(built, "<>><")])
-    )
+    return aligned(rows, "<>><") or "none"
 
 
 def _prices(found: dict[str, Any]) -> str:

@@ -90,13 +90,17 @@ def over(data: xr.Dataset, *dims: str) -> list[pd.Index]:
 
 def at(by_bus: Expression, bus: xr.DataArray) -> Expression:
     """The value at the bus of each line end or user."""
-    return (1 * by_bus).sel(bus=bus).drop_vars("bus")
+    return _linear(by_bus).sel(bus=bus).drop_vars("bus")
 
 
 def onto(data: xr.Dataset, expression: Expression, bus: xr.DataArray) -> Expression:
     """For each bus, the sum over the line ends or users at it."""
-    summed = (1 * expression).groupby(bus.rename("bus")).sum()
+    summed = _linear(expression).groupby(bus.rename("bus")).sum()
     return summed.reindex(bus=data.indexes["bus"]).fillna(0)
+
+
+def _linear(expression: Expression) -> linopy.LinearExpression:
+    return expression.to_linexpr() if isinstance(expression, linopy.Variable) else expression
 
 
 def where_finite(limit: xr.DataArray) -> xr.DataArray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridfare.formulation.investment import Rules
 from gridfare.grid import Array
+from gridfare.planning.clearing import EXACTNESS
 from gridfare.planning.cuts import Cuts, exclusion
 from gridfare.planning.horizon import Horizon
 from gridfare.planning.master import Box, Master, Proposal, SurplusCuts
@@ -74,8 +75,17 @@ class Search:
         """The plans whose worth is known, or that have failed."""
         return [plan for plan, trial in self._trials.items() if trial.failed or plan in self.known]
 
-    def has_failed(self, plan: Plan) -> bool:
-        return self._trials[plan].failed
+    def is_infeasible(self, plan: Plan) -> bool:
+        """Whether the plan has failed, or a cut says that it would."""
+        failed = plan in self._trials and self._trials[plan].failed
+        return failed or bool((self.feasibility_cuts.at(plan) < -EXACTNESS).any())
+
+    def surplus_near(self, plan: Plan) -> Array:
+        """The plan's surplus in the groups where it is known, and the best plan's elsewhere."""
+        surplus = self._trials[self.best.plan].totals[2].copy()
+        if trial := self._trials.get(plan):
+            surplus[: trial.cleared] = trial.totals[2, : trial.cleared]
+        return surplus
 
     def propose(self, box: Box | None = None, surplus: Sequence[SurplusCuts] = ()) -> Proposal:
         self.runner.spend()
