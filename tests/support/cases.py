@@ -41,3 +41,10 @@ def one_line(users, *, price=10, series=None, settings=None, **line):
         series,
     )
     return case.with_settings(settings or {})
+
+
+def with_spur(case, **line):
+    """A one-line case with an idle line beyond its bus, in which losses could be invented."""
+    spur = case.lines.rename({"l": "spur"}).assign(from_bus="b", to_bus="far", capacity_kw=500.0)
+    buses = pd.DataFrame({"bus": ["s", "b", "far"]})
+    return case.replace(buses=buses, lines=pd.concat([case.lines, spur.assign(**line)]))

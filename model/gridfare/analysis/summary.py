@@ -17,10 +17,20 @@ _TOTALS = (
     "operator_profit",
     "forgone_welfare",
 )
+_OTHERS = (
+    "expansion",
+    "line_cost",
+    "fixed_price",
+    "hours",
+    "probability",
+    "exact",
+    "locally_optimal",
+)
 
 
 def summary(result: xr.Dataset) -> dict[str, Any]:
     """What `--json` prints. A number that is not finite is None."""
+    result = result[[*_TOTALS, *_OTHERS]].compute()
     settings = json.loads(result.attrs["case_settings"])
     built = result["expansion"].to_series().loc[lambda step: step > 0]
     return {

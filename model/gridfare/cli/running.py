@@ -174,7 +174,7 @@ def _beside(source: Path, default: Path, word: str) -> Path:
 def _search(run: Callable[..., "xr.Dataset"], out: Path, as_json: bool) -> None:
     from gridfare.planning.checkpoint import discard_checkpoint
 
-    checkpoint = out.with_name(f"{out.name}.checkpoint")
+    checkpoint = Path(f"{out}.checkpoint")
     try:
         result = _write(partial(run, checkpoint=checkpoint), out)
     except gridfare.InfeasibleError:

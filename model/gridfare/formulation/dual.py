@@ -128,7 +128,7 @@ def add_voltage_stationarity(
     drop = circuits.times("drop_dual_product", duals["voltage_drop"])
     saved = duals["cone_sending"] - shunt_cost(data.sender, "capacity")
     at_sender, at_receiver = circuits.times("sending_dual_product", saved) - drop, drop
-    if (data.end_conductance != 0).any() or (data.end_susceptance != 0).any():
+    if data.has_shunts:
         spent = shunt_cost(data.receiver, "reverse_capacity")
         at_receiver = drop - circuits.times("receiving_dual_product", spent)
 

@@ -42,13 +42,14 @@ def strict_semantics() -> Iterator[None]:
 def label_market(grid: Grid, periods: Periods, when: Mapping[str, pd.Index]) -> xr.Dataset:
     """All data of the market. `when` gives the scenarios and times that `periods` runs through.
 
+    With no `when`, there is one period and no dimension for it.
     Only users with a choice to make are on the `user` dimension; the rest are demand at their bus.
     """
     tree, chooses = grid.tree, grid.adjusts_active | grid.adjusts_reactive
     shape = [len(index) for index in when.values()]
 
     def by_period(values: Array, *dims: str) -> tuple[list[str], Array]:
-        return [*when, *dims], values.reshape(*shape, *values.shape[1:])
+        return [*when, *dims], values.reshape((*shape, *values.shape[1:]))
 
     offers = ("active_low", "active_high", "reactive_low", "reactive_high", "value")
     demand_active, demand_reactive = given_demand(grid, periods)
@@ -71,7 +72,7 @@ def label_market(grid: Grid, periods: Periods, when: Mapping[str, pd.Index]) -> 
             "reactive_price": by_period(periods.reactive_price),
         },
         coords={**when, "bus": tree.buses, "line": tree.lines, "user": grid.users[chooses]},
-        attrs={"may_overvolt": grid.may_overvolt},
+        attrs={"may_overvolt": grid.may_overvolt, "has_shunts": grid.has_shunts},
     )
 
 
@@ -85,7 +86,7 @@ def given_demand(grid: Grid, periods: Periods) -> tuple[Array, Array]:
 
 def over(data: xr.Dataset, *dims: str) -> list[pd.Index]:
     """The coordinates of something that has a value in each period and along `dims`."""
-    return [data.indexes[dim] for dim in ("scenario", "time", *dims)]
+    return [data.indexes[dim] for dim in (*data.energy_price.dims, *dims)]
 
 
 def at(by_bus: Expression, bus: xr.DataArray) -> Expression:

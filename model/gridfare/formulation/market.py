@@ -14,52 +14,53 @@ from gridfare.formulation.labelled import Expression, at, onto, over, where_fini
 from gridfare.formulation.products import Circuits
 from gridfare.solvers.program import Cone
 
+KINDS = ("active", "reactive")
+
 
 @dataclass(frozen=True)
 class Flows:
-    """By line. `sending` and `receiving` are squared voltages times the number of circuits."""
+    """By line. `sending` and its `drop` are squared voltages times the number of circuits."""
 
     active: Expression
     reactive: Expression
     current: Expression
     sending: Expression
-    receiving: Expression
-    active_sent: Expression
-    active_received: Expression
+    drop: Expression
+    sent: dict[str, Expression]
+    """Each kind of power at the terminals, where the line's own shunts count too."""
+    received: dict[str, Expression]
 
 
 @dataclass(frozen=True)
 class Market:
-    active_power: Expression
-    upstream_bill: Expression
     welfare: Expression
     """(9a) in each period, without the dataset's `given_utility`."""
     cone: Cone
 
 
 def add_market(model: linopy.Model, data: xr.Dataset, circuits: Circuits) -> Market:
-    active_power = add_dispatch(model, data, "active")
-    reactive_power = add_dispatch(model, data, "reactive")
-    active_import = add_import(model, data, "active")
-    reactive_import = add_import(model, data, "reactive")
+    power = {kind: add_dispatch(model, data, kind) for kind in KINDS}
+    bought = {kind: add_import(model, data, kind) for kind in KINDS}
     voltage = add_voltage(model, data)
     flows = add_flows(model, data, voltage, circuits)
-    add_active_balance(model, data, flows, voltage, active_power, active_import)
-    add_reactive_balance(model, data, flows, voltage, reactive_power, reactive_import)
+    for kind in KINDS:
+        at_buses = net_withdrawal(data, kind, power[kind], bought[kind], voltage)
+        add_balance(model, data, kind, flows, at_buses)
     add_voltage_drop(model, data, flows)
     add_line_limits(model, data, flows, circuits)
     if data.may_overvolt:
         add_upper_voltage_limits(model, data, flows, voltage, circuits)
 
-    bill = (data.energy_price * active_import + data.reactive_price * reactive_import).sum("bus")
-    welfare = (data.value * active_power).sum("user") - bill
-    return Market(active_power, bill, welfare, current_cone(data, flows))
+    bill = data.energy_price * bought["active"] + data.reactive_price * bought["reactive"]
+    welfare = (data.value * power["active"]).sum("user") - bill.sum("bus")
+    return Market(welfare, current_cone(data, flows))
 
 
 def add_dispatch(model: linopy.Model, data: xr.Dataset, kind: str) -> Expression:
     """(9j)-(9m): each user's withdrawal, between its minimum and its maximum."""
     adjusts = data[f"adjusts_{kind}"]
     power = model.add_variables(coords=over(data, "user"), name=f"{kind}_power", mask=adjusts)
+    power = power.to_linexpr()
     if adjusts.any():
         model.add_constraints(power >= data[f"{kind}_low"], name=f"{kind}_low")
         model.add_constraints(power <= data[f"{kind}_high"], name=f"{kind}_high")
@@ -74,69 +75,59 @@ def add_import(model: linopy.Model, data: xr.Dataset, kind: str) -> Expression:
     )
 
 
-def add_voltage(model: linopy.Model, data: xr.Dataset) -> linopy.Variable:
+def add_voltage(model: linopy.Model, data: xr.Dataset) -> Expression:
     """Squared voltages: set at the substations, and above their floor (9i) elsewhere."""
-    voltage = model.add_variables(coords=over(data, "bus"), name="voltage")
+    voltage = model.add_variables(coords=over(data, "bus"), name="voltage").to_linexpr()
     model.add_constraints(voltage == data.v_min, name="v_set", mask=data.is_substation)
     model.add_constraints(voltage >= data.v_min, name="v_min", mask=~data.is_substation)
     return voltage
 
 
 def add_flows(
-    model: linopy.Model, data: xr.Dataset, voltage: linopy.Variable, circuits: Circuits
+    model: linopy.Model, data: xr.Dataset, voltage: Expression, circuits: Circuits
 ) -> Flows:
     """What enters each line's series impedance, and what that leaves at its two terminals."""
     active, reactive, current = (
-        model.add_variables(coords=over(data, "line"), name=name)
+        model.add_variables(coords=over(data, "line"), name=name).to_linexpr()
         for name in ("active_flow", "reactive_flow", "current")
     )
     at_sender, at_receiver = at(voltage, data.sender), at(voltage, data.receiver)
     sending = circuits.times("sending_product", at_sender)
-    receiving = sending - circuits.times("drop_product", at_sender - at_receiver)
-    sent = active + data.end_conductance * sending
-    received = active - data.r * current - data.end_conductance * receiving
-    return Flows(active, reactive, current, sending, receiving, sent, received)
+    drop = circuits.times("drop_product", at_sender - at_receiver)
+    sent = {"active": active, "reactive": reactive}
+    received = {"active": active - data.r * current, "reactive": reactive - data.x * current}
+    if data.has_shunts:
+        for kind, shunt in (("active", data.end_conductance), ("reactive", -data.end_susceptance)):
+            sent[kind] = sent[kind] + shunt * sending
+            received[kind] = received[kind] - shunt * (sending - drop)
+    return Flows(active, reactive, current, sending, drop, sent, received)
 
 
-def add_active_balance(
-    model: linopy.Model,
-    data: xr.Dataset,
-    flows: Flows,
-    voltage: Expression,
-    power: Expression,
-    bought: Expression,
+def add_balance(
+    model: linopy.Model, data: xr.Dataset, kind: str, flows: Flows, at_buses: Expression
 ) -> None:
-    """(9b) and (9d). The dual is the nodal price."""
-    out = onto(data, flows.active_sent, data.sender) + onto(data, power, data.user_bus)
-    supply = onto(data, flows.active_received, data.receiver) + bought
+    """(9b)-(9e), with fixed reactive demand too. The duals are the nodal prices."""
+    sent = onto(data, flows.sent[kind], data.sender)
+    received = onto(data, flows.received[kind], data.receiver)
     model.add_constraints(
-        out + data.shunt_active * voltage - supply == -data.demand_active, name="active_balance"
+        at_buses + sent - received == -data[f"demand_{kind}"], name=f"{kind}_balance"
     )
 
 
-def add_reactive_balance(
-    model: linopy.Model,
-    data: xr.Dataset,
-    flows: Flows,
-    voltage: Expression,
-    power: Expression,
-    bought: Expression,
-) -> None:
-    """(9c) and (9e), with fixed reactive demand."""
-    sent = flows.reactive - data.end_susceptance * flows.sending
-    received = flows.reactive - data.x * flows.current + data.end_susceptance * flows.receiving
-    out = onto(data, sent, data.sender) + onto(data, power, data.user_bus)
-    supply = onto(data, received, data.receiver) + bought
-    model.add_constraints(
-        out + data.shunt_reactive * voltage - supply == -data.demand_reactive,
-        name="reactive_balance",
-    )
+def net_withdrawal(
+    data: xr.Dataset, kind: str, power: Expression, bought: Expression, voltage: Expression
+) -> Expression:
+    """What users and shunts take at each bus, less what is bought upstream there."""
+    taken = -bought
+    if data[f"adjusts_{kind}"].any():
+        taken = taken + onto(data, power, data.user_bus)
+    return taken + data[f"shunt_{kind}"] * voltage if data.has_shunts else taken
 
 
 def add_voltage_drop(model: linopy.Model, data: xr.Dataset, flows: Flows) -> None:
     """Ohm's law along each line, in squared voltages."""
     drop = 2 * (data.r * flows.active + data.x * flows.reactive) - data.z_squared * flows.current
-    model.add_constraints(flows.sending - flows.receiving - drop == 0, name="voltage_drop")
+    model.add_constraints(flows.drop - drop == 0, name="voltage_drop")
 
 
 def add_line_limits(
@@ -144,8 +135,8 @@ def add_line_limits(
 ) -> None:
     """(9f), (9g) and the limit on current."""
     usage = {
-        "capacity": flows.active_sent,
-        "reverse_capacity": -flows.active_received,
+        "capacity": flows.sent["active"],
+        "reverse_capacity": -flows.received["active"],
         "rating": flows.current,
     }
     for name, used in usage.items():

@@ -44,7 +44,7 @@ class PendingCircuits:
     def times(self, name: str, quantity: Expression) -> Expression:
         self.factors[name] = quantity
         coords = [quantity.indexes[dim] for dim in quantity.coord_dims]
-        return 1 * self.model.add_variables(coords=coords, name=name)
+        return self.model.add_variables(coords=coords, name=name).to_linexpr()
 
 
 @dataclass(frozen=True)

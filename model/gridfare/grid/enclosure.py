@@ -11,7 +11,7 @@ from gridfare.grid.tree import Array
 
 _TOLERANCE = 1e-11
 _MOST_SWEEPS = 100
-_NARROWINGS = 6
+_NARROWINGS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,9 +116,10 @@ def enclose_market(grid: Grid, periods: Periods, circuits: Span) -> Enclosure:
     state = _unloaded(grid, len(periods), circuits)
     state = replace(state, voltage=limits.each(lambda end: np.tile(end, (len(periods), 1))))
     for _ in range(_NARROWINGS):
+        taken = _taken(grid, state, active, reactive)
         for _ in range(len(grid.r) + 1):
             before = state.squared_current
-            state = _sweep_flows(grid, state, active, reactive)
+            state = _sweep_flows(grid, state, taken)
             state = replace(state, squared_current=state.squared_current.within(ceiling))
             if state.squared_current.distance(before).max() < _TOLERANCE:
                 break
@@ -137,7 +138,7 @@ def enclose_dispatch(grid: Grid, active: Array, reactive: Array, circuits: Span)
     with np.errstate(all="ignore"):
         for _ in range(_MOST_SWEEPS):
             before = state
-            state = _sweep_flows(grid, state, *demand)
+            state = _sweep_flows(grid, state, _taken(grid, state, *demand))
             voltage = _sweep_voltages(grid, state).each(lambda v: np.where(v > 0, v, np.nan))
             state = replace(state, voltage=voltage)
             change = np.maximum(
@@ -156,18 +157,27 @@ def _unloaded(grid: Grid, periods: int, circuits: Span) -> Enclosure:
     return Enclosure(voltage, nothing, nothing, nothing, circuits)
 
 
-def _sweep_flows(grid: Grid, state: Enclosure, active: Span, reactive: Span) -> Enclosure:
+def _taken(grid: Grid, state: Enclosure, active: Span, reactive: Span) -> list[Span]:
+    """The active and reactive power that users and shunts take beyond each line."""
+    tree, at_buses = grid.tree, [active, reactive]
+    if grid.has_shunts:
+        shunts = (
+            (grid.shunt_active, grid.end_conductance),
+            (grid.shunt_reactive, -grid.end_susceptance),
+        )
+        for kind, (own, of_line_end) in enumerate(shunts):
+            ends = of_line_end * state.circuits
+            shunt = Span.at(own) + ends.each(tree.onto_sender) + ends.each(tree.onto_receiver)
+            at_buses[kind] += shunt.times(state.voltage)
+    return [power.each(tree.at_receiver).each(tree.below) for power in at_buses]
+
+
+def _sweep_flows(grid: Grid, state: Enclosure, taken: list[Span]) -> Enclosure:
     tree, current = grid.tree, state.current
-
-    def arriving(demand: Span, bus_shunt: Array, end_shunt: Array, series: Array) -> Span:
-        ends = end_shunt * state.circuits
-        shunt = Span.at(bus_shunt) + ends.each(tree.onto_sender) + ends.each(tree.onto_receiver)
-        taken = (demand + shunt.times(state.voltage)).each(tree.at_receiver)
-        further_losses = (series * current).each(lambda loss: tree.below(loss) - loss)
-        return taken.each(tree.below) + further_losses
-
-    p = arriving(active, grid.shunt_active, grid.end_conductance, grid.r)
-    q = arriving(reactive, grid.shunt_reactive, -grid.end_susceptance, grid.x)
+    p, q = (
+        power + (impedance * current).each(lambda loss: tree.below(loss) - loss)
+        for power, impedance in zip(taken, (grid.r, grid.x), strict=True)
+    )
     squared_current = (p.squared() + q.squared()).over(state.voltage.each(tree.at_receiver))
     return replace(state, arriving_active=p, arriving_reactive=q, squared_current=squared_current)
 

@@ -75,6 +75,11 @@ class Grid:
         return self.r**2 + self.x**2
 
     @cached_property
+    def has_shunts(self) -> bool:
+        shunts = self.shunt_active, self.shunt_reactive, self.end_conductance, self.end_susceptance
+        return any(shunt.any() for shunt in shunts)
+
+    @cached_property
     def smallest_step(self) -> Indices:
         return self.offered.argmax(axis=1)
 

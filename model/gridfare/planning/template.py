@@ -4,18 +4,16 @@ from dataclasses import dataclass, replace
 
 import linopy
 import numpy as np
-import pandas as pd
 import scipy.sparse as sp
 
 from gridfare.formulation.dual import LINE_LIMITS
 from gridfare.formulation.labelled import given_demand, label_market, strict_semantics
-from gridfare.formulation.market import add_market
+from gridfare.formulation.market import KINDS, add_market
 from gridfare.formulation.products import PendingCircuits
 from gridfare.grid import Array, Grid, Periods
 from gridfare.solvers.program import Program, compile_program, linear_map, pick
 
 LIMITS = (*LINE_LIMITS, "v_min", "v_max", "v_estimate")
-_KINDS = ("active", "reactive")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +27,11 @@ class Template:
 
     @classmethod
     def build(cls, grid: Grid, one_period: Periods) -> "Template":
-        when = {dim: pd.RangeIndex(1, name=dim) for dim in ("scenario", "time")}
         with strict_semantics():
             model = linopy.Model()
             circuits = PendingCircuits(model)
-            market = add_market(model, label_market(grid, one_period, when), circuits)
-            model.add_objective(market.welfare.sum(), sense="max")
+            market = add_market(model, label_market(grid, one_period, when={}), circuits)
+            model.add_objective(market.welfare, sense="max")
             factors = {name: linear_map(model, term) for name, term in circuits.factors.items()}
             return cls(grid, compile_program(model, [market.cone]), factors)
 
@@ -67,7 +64,7 @@ class Market:
         objectives[:, self.columns("reactive_import")] = -periods.reactive_price[:, None]
         rhs = np.tile(np.append(program.rhs, 0), (len(periods), 1))
         demands = given_demand(self.grid, periods)
-        for kind, demand in zip(_KINDS, demands, strict=True):
+        for kind, demand in zip(KINDS, demands, strict=True):
             rhs[:, self.rows(f"{kind}_balance")] = -demand
             if f"{kind}_low" in program.rows:
                 rhs[:, self.rows(f"{kind}_low")] = -getattr(periods, f"{kind}_low")[:, chooses]
@@ -76,7 +73,7 @@ class Market:
 
     def dispatch(self, periods: Periods, x: Array) -> tuple[Array, Array]:
         """Every user's active and reactive withdrawal, strictly within its limits."""
-        active, reactive = (self.by_user(self.variable(f"{k}_power", x)) for k in _KINDS)
+        active, reactive = (self.by_user(self.variable(f"{k}_power", x)) for k in KINDS)
         return (
             np.clip(active, periods.active_low, periods.active_high),
             np.clip(reactive, periods.reactive_low, periods.reactive_high),

@@ -13,9 +13,7 @@ from gridfare.report.wording import number, step
 
 
 def result_page(reader: Reader, before: Before) -> Page:
-    # The summary needs its few values in memory, also if the result is held in dask chunks.
-    by_period = [name for name, values in reader.result.data_vars.items() if values.ndim > 2]
-    found = summary(reader.result.drop_vars(by_period).compute())
+    found = summary(reader.result)
     checks = analysis.verify(reader)
     sections = [
         _feeder(reader, found["already_built"]),

@@ -1,0 +1,5 @@
+"""`python -m gridfare`."""
+
+from gridfare.cli.app import main
+
+main()

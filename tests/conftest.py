@@ -1,0 +1,36 @@
+import contextlib
+import io
+import sys
+import warnings
+from typing import NamedTuple
+
+import pytest
+
+from gridfare.cli.app import main
+
+
+class Ran(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch):
+    """Run `gridfare` in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["gridfare", *map(str, arguments)])
+        out, err = io.StringIO(), io.StringIO()
+        with (
+            contextlib.redirect_stdout(out),
+            contextlib.redirect_stderr(err),
+            warnings.catch_warnings(),
+            pytest.raises(SystemExit) as ended,
+        ):
+            warnings.simplefilter("default")
+            main()
+        return Ran(ended.value.code or 0, out.getvalue(), err.getvalue())
+
+    return run

@@ -1,0 +1,62 @@
+import json
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import gridfare
+from tests.support.cases import INPUTS, ROOT, expected_runs
+
+
+def study(tmp_path, text, case="five-bus-half-steps"):
+    path = tmp_path / "study.toml"
+    path.write_text(f"case = '{INPUTS / case}'\n{text}")
+    return path
+
+
+def test_the_flexible_share_gives_the_papers_three_cases(tmp_path):
+    path = study(tmp_path, "vary.flexible_share = [0.25, 0.75]", "five-bus-flexible-50")
+    swept = gridfare.run_sweep(gridfare.read_sweep(path), workers=2)
+    for share in (25, 75):
+        ((_, expected),) = expected_runs(f"five-bus-flexible-{share}")
+        point = swept.sel(flexible_share=share / 100)
+        assert point["welfare"].item() == pytest.approx(expected["welfare"], rel=1e-6)
+        assert point["mean_price"].sel(bus="4") == pytest.approx(
+            expected["price"]["4"][0], abs=0.005
+        )
+
+
+def test_points_that_fail_are_recorded_and_the_rest_go_on(command, tmp_path):
+    axes = "[vary]\ngrid.v_min_pu = [0.8, 1.1, 7]\n'expansion.steps' = [[0, 0.5]]"
+    ran = command("sweep", study(tmp_path, axes), "--json")
+    assert ran.status == 0
+    assert "2 of 3 points have no plan" in ran.err
+    assert json.loads(ran.out)["points"][0]["expansion"] == {"0-1": 0.5}
+    with xr.open_dataset("outputs/study.nc") as swept:
+        assert swept["expansion"].dims == ("grid_v_min_pu", "expansion_steps", "line")
+        assert swept["status"].values.ravel().tolist() == ["optimal", "infeasible", "failed"]
+        assert "below its voltage limit" in swept["message"].values[1, 0]
+        assert swept["tariff"].isnull().values.ravel().tolist() == [False, True, True]
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("", "vary: field required"),
+        ("vary.tariff.residual_cots = [1]", "residual_cost"),
+        ("vary.tariff.residual_cost = 1", "must be a list"),
+        ("vary.tariff.residual_cost = [1, 1.0]", "repeats a value"),
+        ("vary.flexible_share = [2]", "from 0 to 1"),
+        ("vary.flexible_share = [0.5]\nmetod = 'auto'", "did you mean 'method'"),
+        ("vary = [", "not valid TOML"),
+    ],
+)
+def test_a_faulty_study_is_refused_before_any_work(tmp_path, text, said):
+    with pytest.raises(gridfare.InputError, match=said):
+        gridfare.read_sweep(study(tmp_path, text))
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "workflow").glob("*.toml")), ids=lambda p: p.stem)
+def test_every_point_of_a_shipped_study_is_a_valid_case(path: Path):
+    sweep = gridfare.read_sweep(path)
+    assert all(isinstance(sweep.case_at(point), gridfare.Case) for point in sweep.points())

@@ -1,0 +1,25 @@
+import pandas as pd
+import pytest
+import xarray as xr
+
+from tests.support.cases import ROOT, example
+from workflow import ieee33_year, paper_tables
+
+
+def test_the_papers_tables_come_out_and_the_manual_holds_them():
+    *five_bus, feeder = tables = list(paper_tables.tables())
+    for row in (row for table in five_bus for row in table.rows):
+        assert row.ours == pytest.approx(row.paper, abs=10**-row.decimals), row.label
+    for row in feeder.rows:
+        assert row.ours == pytest.approx(row.paper, rel=0.02)
+    manual = (ROOT / "docs" / "paper.md").read_text()
+    assert [table.title for table in tables if paper_tables.markdown(table) not in manual] == []
+
+
+def test_the_shipped_year_is_what_its_generator_makes():
+    shipped, made = example("ieee33-year"), ieee33_year.year_case()
+    assert shipped.hours.shape == (3, 8760)
+    assert shipped.settings == made.settings
+    assert shipped.lines["candidate"].all()
+    pd.testing.assert_frame_equal(shipped.users, made.users)
+    xr.testing.assert_allclose(shipped.series, made.series)
