@@ -1,12 +1,12 @@
 """The cases that the benchmark measures."""
 
-import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import gridfare
+from negative_prices import hourly_prices
 
 INPUTS = Path(__file__).parents[1] / "inputs"
 
@@ -61,3 +61,21 @@ def copies(case: gridfare.Case, count: int) -> gridfare.Case:
 
 def plan_for_copies(count: int) -> dict[str, float]:
     return {f"{copy}/{line}": step for copy in range(count) for line, step in YEAR_PLAN.items()}
+
+
+def simbench(code: str, **options: object) -> gridfare.Case:
+    """A SimBench grid's year in hours, with made-up prices of which some are negative."""
+    return gridfare.import_case(
+        f"simbench:{code}",
+        resample="1h",
+        money="EUR",
+        energy_price=hourly_prices(),
+        curtailable=True,
+        generation_bid=-0.03,
+        steps=[0.5, 1],
+        cost_per_km=100_000,
+        lifetime=40,
+        discount_rate=0.04,
+        overrides={"planning.objective": "welfare"},
+        **options,
+    )

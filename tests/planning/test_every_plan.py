@@ -6,8 +6,9 @@ import pytest
 import gridfare
 from gridfare.planning import big_m
 from gridfare.planning.clearing import State
-from gridfare.planning.cuts import Cuts, welfare_ceiling, welfare_cuts
+from gridfare.planning.cuts import Cuts, welfare_cuts
 from gridfare.planning.horizon import Horizon
+from gridfare.planning.local_bounds import welfare_ceiling
 from gridfare.planning.surplus import stretched_floor
 from tests.support.enumeration import clear_every_plan, study_of, try_every_plan
 from tests.support.feeders import TRAITS, random_case

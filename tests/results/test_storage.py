@@ -42,7 +42,7 @@ def test_it_opens_lazily_and_can_be_run_again_from_the_file_alone(result, tmp_pa
 def test_a_failed_write_leaves_the_earlier_file(result, tmp_path):
     path = tmp_path / "r.nc"
     path.write_text("earlier")
-    with pytest.raises(ValueError, match="serialize"):
+    with pytest.raises(ValueError, match="bad"):
         gridfare.write_result(result.assign(bad=("x", np.array([{}, 1], dtype=object))), path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
 

@@ -49,6 +49,10 @@ class Span:
         """The part inside `other`. Where there is none, any answer holds, and this is an end."""
         return self.each(lambda end: np.clip(end, other.low, other.high))
 
+    def trimmed(self, low: Array, high: Array) -> "Span":
+        """Without what lies outside, but never past its own other end: that shows an overload."""
+        return Span(np.clip(low, self.low, self.high), np.clip(high, self.low, self.high))
+
     def each(self, increasing: Callable[[Array], Array]) -> "Span":
         return Span(increasing(self.low), increasing(self.high))
 
@@ -123,6 +127,7 @@ def enclose_market(grid: Grid, periods: Periods, circuits: Span) -> Enclosure:
             state = replace(state, squared_current=state.squared_current.within(ceiling))
             if state.squared_current.distance(before).max() < _TOLERANCE:
                 break
+        state = _within_line_limits(grid, state)
         state = replace(state, voltage=_sweep_voltages(grid, state).within(state.voltage))
     return state
 
@@ -149,6 +154,19 @@ def enclose_dispatch(grid: Grid, active: Array, reactive: Array, circuits: Span)
                 break
     unsettled = Span.at(np.where(change <= _TOLERANCE, 0.0, np.nan)[:, None])
     return replace(state, voltage=state.voltage + unsettled)
+
+
+def _within_line_limits(grid: Grid, state: Enclosure) -> Enclosure:
+    most = state.circuits.high
+    apparent = np.sqrt(most**2 * grid.rating * grid.tree.at_receiver(state.voltage.high))
+    active = state.arriving_active.trimmed(
+        -np.minimum(apparent, most * grid.reverse_capacity),
+        np.minimum(apparent, most * grid.capacity),
+    )
+    reactive = state.arriving_reactive.trimmed(-apparent, apparent)
+    voltage = state.voltage.each(grid.tree.at_receiver)
+    current = state.squared_current.within((active.squared() + reactive.squared()).over(voltage))
+    return Enclosure(state.voltage, active, reactive, current, state.circuits)
 
 
 def _unloaded(grid: Grid, periods: int, circuits: Span) -> Enclosure:

@@ -17,9 +17,10 @@ T = TypeVar("T")
 
 # Effort counts lines × periods cleared. It limits a search without making it depend on the clock.
 _EFFORT_A_STEP = 1000
+_CLEARINGS_A_LOCAL_PERIOD = 30
 _MOST_CLEARINGS = 30
 _LEAST_ALLOWANCE = 3_000_000
-_PATIENCE = 1_000_000
+_PATIENCE = 600_000
 
 
 @dataclass
@@ -66,6 +67,9 @@ class Runner:
     def is_patient(self) -> bool:
         """Whether work is still worth doing that may find a better plan, but can prove nothing."""
         return self.effort < _PATIENCE
+
+    def count_local(self, periods: int) -> None:
+        self.effort += _CLEARINGS_A_LOCAL_PERIOD * periods * len(self.study.grid.r)
 
     def spend(self, effort: int = 0) -> None:
         """Count one step of the search, or stop it."""

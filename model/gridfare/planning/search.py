@@ -16,8 +16,6 @@ from gridfare.planning.study import Plan
 from gridfare.planning.tally import Tally, tally
 from gridfare.planning.worth import Planner, Worth
 
-_EFFORT_A_LOCAL_PERIOD = 600
-
 
 @dataclass
 class _Trial:
@@ -132,7 +130,7 @@ class Search:
     def _clear(self, plan: Plan, trial: _Trial, wave: range) -> None:
         step = f"Clearing {self.label} {list(self._trials).index(plan) + 1}"
         found = Tally(**self.runner.stacked(step, tally, self.horizon, wave, plan=plan))
-        self.runner.effort += _EFFORT_A_LOCAL_PERIOD * int(found.local_periods.sum())
+        self.runner.count_local(int(found.local_periods.sum()))
         if found.fails.any():
             trial.failed = True
             table = found.requirement_table.reshape(-1, *found.requirement_table.shape[2:])

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from gridfare.grid import Array
-from gridfare.planning.cuts import welfare_ceiling
 from gridfare.planning.horizon import Batch, Horizon
 from gridfare.planning.infeasibility import not_cleared
+from gridfare.planning.local_bounds import welfare_ceiling
 from gridfare.planning.readings import readings
 from gridfare.planning.runner import Runner
 from gridfare.planning.study import Plan, Study

@@ -6,8 +6,9 @@ import numpy as np
 
 from gridfare.grid import Array
 from gridfare.planning.clearing import EXACTNESS, Cleared, State
-from gridfare.planning.cuts import Cuts, too_small, welfare_ceiling, welfare_cuts
+from gridfare.planning.cuts import Cuts, too_small, welfare_cuts
 from gridfare.planning.horizon import Batch
+from gridfare.planning.local_bounds import welfare_ceiling
 from gridfare.planning.study import Plan, Study
 
 _FEASIBILITY_CUTS = 6

@@ -1,0 +1,166 @@
+"""Measure gridfare's speed and memory. Each pair of figures comes from the same run.
+
+    python workflow/benchmark.py [PART ...]
+
+It takes about a quarter of an hour, and needs the `simbench` extra.
+"""
+
+import multiprocessing
+import resource
+import statistics
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import benchmark_cases as cases
+import xarray as xr
+from pandapower_opf import opf_net, solve_opf
+
+import gridfare
+from gridfare import analysis
+from gridfare.analysis.summary import summary
+
+ANALYSES = [
+    *("verify", "bills", "books", "risk", "fairness", "opting_out"),
+    *("tariff_designs", "line_use", "bus_prices", "network_charges"),
+]
+
+
+class Measured(NamedTuple):
+    seconds: float
+    megabytes: float
+    """The process's peak."""
+    added_megabytes: float
+    """Over its peak before the work began."""
+    summary: dict[str, Any]
+
+    def __str__(self) -> str:
+        found = self.summary
+        gap = f"{found['gap']:.4g} {found['money']} ({found['gap'] / abs(found['objective']):.1e})"
+        return (
+            f"{self.seconds:.2f} s, {self.megabytes:.0f} MB (+{self.added_megabytes:.0f}), "
+            f"{found['status']}, gap {gap}"
+        )
+
+
+def measure(run: Callable[..., xr.Dataset], case: gridfare.Case, **options: Any) -> Measured:
+    """In a new process, so that its peak memory is its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measure, run, case, {"solver": "open"} | options).result()
+
+
+def _measure(run: Callable[..., xr.Dataset], case: gridfare.Case, options: dict) -> Measured:
+    warnings.simplefilter("ignore", gridfare.GridfareWarning)
+    gridfare.plan(gridfare.read_case(cases.INPUTS / "five-bus-half-steps"), solver="open")
+    before, start = _peak_megabytes(), time.perf_counter()
+    result = run(case, **options)
+    seconds, peak = time.perf_counter() - start, _peak_megabytes()
+    return Measured(seconds, peak, peak - before, summary(result))
+
+
+def _peak_megabytes() -> float:
+    unit = 1e6 if sys.platform == "darwin" else 1e3
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+
+
+def clearing() -> None:
+    year = cases.year()
+    nets = [opf_net(year, time=hour) for hour in range(0, 8760, 293)]
+    runopp = statistics.median(_seconds(solve_opf, net) for net in nets)
+    one, two = (measure(gridfare.clear, year, plan=cases.YEAR_PLAN, workers=n) for n in (1, 2))
+    each = one.seconds / year.hours.size
+    print(f"runopp {1e3 * runopp:.0f} ms, gridfare {1e3 * each:.2f} ms: {runopp / each:.0f}x")
+    print(f"one worker {one}\ntwo workers {two}: {one.seconds / two.seconds:.2f}x")
+
+
+def methods() -> None:
+    for objective, cost in (("no tariff", 0), ("always a tariff", 2e6)):
+        case = cases.four_periods(**{"tariff.residual_cost": cost})
+        split, whole = (
+            measure(gridfare.plan, case, method=method, time_limit=300)
+            for method in ("decomposition", "miqcp")
+        )
+        print(f"{objective}: decomposition {split}")
+        print(f"{objective}: miqcp {whole}: {whole.seconds / split.seconds:.1f}x")
+
+
+def year() -> None:
+    cleared = measure(gridfare.clear, cases.year(), plan=cases.YEAR_PLAN)
+    welfare = measure(gridfare.plan, cases.year(), gap=1e-4)
+    settings = {
+        "planning.objective": "welfare_less_tariff",
+        "tariff.residual_cost": 2 * welfare.summary["merchandising_surplus"],
+    }
+    limit = 14 * cleared.seconds  # The last clearing comes on top.
+    tariff = measure(gridfare.plan, cases.year(**settings), gap=1e-4, time_limit=limit)
+    print(f"clearing {cleared}")
+    for name, run in (("welfare", welfare), ("welfare_less_tariff", tariff)):
+        found = run.summary
+        print(f"{name} {run}: {run.seconds / cleared.seconds:.1f} clearings, {found['expansion']}")
+        print(f"  the gap is {found['gap'] / found['tariff_revenue']:.2%} of the tariff bill")
+
+
+def scaling() -> None:
+    def compare(name: str, small: Measured, large: Measured) -> None:
+        time, memory = large.seconds / small.seconds, large.added_megabytes / small.added_megabytes
+        print(f"{name}: {small} -> {large}: {time:.1f}x the time, {memory:.1f}x the added memory")
+
+    short, long = cases.year(every=10), cases.year()
+    wide = cases.copies(short, 10)
+    cleared = measure(gridfare.clear, short, plan=cases.YEAR_PLAN)
+    compare("clear, periods", cleared, measure(gridfare.clear, long, plan=cases.YEAR_PLAN))
+    compare("clear, buses", cleared, measure(gridfare.clear, wide, plan=cases.plan_for_copies(10)))
+    planned = measure(gridfare.plan, short, gap=1e-4)
+    compare("plan, periods", planned, measure(gridfare.plan, long, gap=1e-4))
+    compare("plan, buses", planned, measure(gridfare.plan, wide, gap=1e-4))
+
+
+def analyses() -> None:
+    case, start = cases.year(), time.perf_counter()
+    result = gridfare.clear(case, cases.YEAR_PLAN, solver="open", workers=1)
+    cleared = time.perf_counter() - start
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "year.nc")
+        written = _seconds(gridfare.write_result, result, path)
+        with gridfare.open_result(path) as opened:
+            start = time.perf_counter()
+            reader = analysis.Reader(opened)
+            for name in ANALYSES:
+                getattr(analysis, name)(reader)
+            spent = time.perf_counter() - start
+        print(f"writing {path.stat().st_size / 1e6:.0f} MB: {written:.1f} s")
+    print(f"clearing {cleared:.1f} s, all analyses {spent:.1f} s: {spent / cleared:.0%}")
+
+
+def simbench() -> None:
+    grids = {
+        "1-LV-rural1--2-sw": {"transformer_cost": 60},
+        "1-MV-rural--0-sw": {"transformer_cost": 30, "flexible_share": 0.1, "flexible_bid": 0.12},
+    }
+    for code, options in grids.items():
+        case = cases.simbench(code, **options)
+        cleared, planned = measure(gridfare.clear, case), measure(gridfare.plan, case, gap=1e-4)
+        found = planned.summary
+        print(f"{case}\n  clear {cleared}\n  plan {planned}: {found['expansion']}")
+        print(f"  {found['locally_optimal_periods']} local, {found['inexact_periods']} inexact")
+
+
+def _seconds(run: Callable[..., object], *arguments: object) -> float:
+    start = time.perf_counter()
+    run(*arguments)
+    return time.perf_counter() - start
+
+
+PARTS = {part.__name__: part for part in (clearing, methods, year, scaling, analyses, simbench)}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"unknown part {unknown.pop()!r}: choose from {', '.join(PARTS)}")
+    for name in sys.argv[1:] or PARTS:
+        print(f"== {name}", flush=True)
+        PARTS[name]()
