@@ -10,8 +10,8 @@ from negative_prices import hourly_prices
 
 INPUTS = Path(__file__).parents[1] / "inputs"
 
-YEAR_PLAN = {"0-1": 1, "1-2": 0.5, "2-3": 0.5, "3-4": 0.5}
-"""Makes ieee33-year feasible."""
+YEAR_PLAN = {"0-1": 1, "1-2": 0.5, "2-3": 0.5}
+"""The plan of ieee33-year with the most welfare."""
 
 
 def year(every: int = 1, **overrides: object) -> gridfare.Case:

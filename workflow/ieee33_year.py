@@ -18,12 +18,13 @@ SEED = 33
 HOURS = pd.date_range("2030-01-01", periods=8760, freq="h")
 
 # Name: probability, growth of all demand, and heat pumps' share of today's peak.
-FUTURES = {"steady": (0.5, 1.0, 0.0), "growth": (0.3, 1.1, 0.08), "electrified": (0.2, 1.15, 0.22)}
+FUTURES = {"steady": (0.5, 1.0, 0.0), "growth": (0.3, 1.06, 0.06), "electrified": (0.2, 1.08, 0.15)}
+FLEXIBLE_GROWTH = 1.5
 
-# Over 40 years at 5%, these come to the daily costs of ieee33-day.
+# Capital costs in pence: doubling a line costs £600,000.
 EXPANSION = {
-    "fixed_cost": 125e6,
-    "variable_cost": 31e3,
+    "fixed_cost": 40e6,
+    "variable_cost": 10e3,
     "lifetime_years": 40,
     "discount_rate": 0.05,
 }
@@ -35,6 +36,7 @@ def year_case(seed: int = SEED) -> gridfare.Case:
     settings["scenarios"] = {name: future[0] for name, future in FUTURES.items()}
     settings["expansion"] |= EXPANSION
     users = day.users
+    users.loc[users["kind"] == "flexible", "p_kw"] *= FLEXIBLE_GROWTH
     generators = users.index[users["kind"] == "generator"]
     users.loc[generators[::3], ["profile", "bid"]] = ["sun", 0.0]
     random = np.random.default_rng(seed)

@@ -173,18 +173,13 @@ def grid_rent(data: xr.Dataset, duals: Duals, circuits: Circuits) -> Expression:
     return circuits.times("limit_dual_product", one_circuit).sum("line") + voltages.sum("bus")
 
 
-def loss_size(data: xr.Dataset) -> xr.DataArray:
-    """About what each line loses at its peak flow."""
-    return (data.z_squared**0.5 * data.flow_scale**2).clip(min=1e-4)
-
-
 def dual_cone(data: xr.Dataset, duals: Duals) -> Cone:
-    """(B.16), divided by the size that a line's marginal losses have."""
-    scale, unit = data.flow_scale, loss_size(data)
+    """(B.16), with members of the same size as the primal cone's."""
+    size, flow = data.cone_scale, data.flow_scale
     return Cone(
         "dual_cone",
-        duals["cone_current"] * scale**2 / unit,
-        duals["cone_sending"] / unit,
-        duals["cone_active"] * scale / (2 * unit),
-        duals["cone_reactive"] * scale / (2 * unit),
+        duals["cone_current"] * (flow**2 / size),
+        duals["cone_sending"] / size,
+        duals["cone_active"] * (flow / size / 2),
+        duals["cone_reactive"] * (flow / size / 2),
     )

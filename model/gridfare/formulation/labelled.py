@@ -25,6 +25,7 @@ _BY_LINE = (
     "reverse_capacity",
     "rating",
     "flow_scale",
+    "cone_scale",
 )
 _BY_BUS = ("v_min", "v_max", "shunt_active", "shunt_reactive")
 

@@ -175,12 +175,12 @@ def add_losses_below(
 
 
 def current_cone(data: xr.Dataset, flows: Flows) -> Cone:
-    """(9r): squared current times voltage is at least the squared power, each near 1 in size."""
-    scale = data.flow_scale
+    """(9r): squared current times voltage is at least the squared power."""
+    size, flow = data.cone_scale, data.flow_scale
     return Cone(
         "current_cone",
-        flows.current / scale**2,
-        flows.sending,
-        flows.active / scale,
-        flows.reactive / scale,
+        flows.current * (size / flow**2),
+        flows.sending * size,
+        flows.active * (size / flow),
+        flows.reactive * (size / flow),
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import linopy
 import xarray as xr
 
-from gridfare.formulation.dual import Dual, add_dual, loss_size
+from gridfare.formulation.dual import Dual, add_dual
 from gridfare.formulation.labelled import Expression, over
 from gridfare.formulation.market import Market, add_market
 from gridfare.formulation.master import add_revenue_adequacy
@@ -37,9 +37,7 @@ def add_single_level(
     revenue = add_revenue_adequacy(model, surplus, stakes.investment, stakes.residual_cost)
     net_welfare = (stakes.weight * market.welfare).sum() - stakes.investment
     model.add_objective(net_welfare - int(stakes.counts_tariff) * revenue, sense="max")
-    # Scaled so, a cone's tolerance is one on welfare, like those of the rows.
-    size = loss_size(data) ** 0.5
-    return market.cone.scaled(size), dual.cone.scaled(size)
+    return market.cone, dual.cone
 
 
 def add_strong_duality(model: linopy.Model, market: Market, dual: Dual) -> None:

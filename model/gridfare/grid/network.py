@@ -14,6 +14,7 @@ from gridfare.grid.tree import Array, Indices, Tree, incidence
 
 _CASE_BASE_KW = 1000.0
 _SMALLEST_FLOW_SCALE = 1e-3
+_SMALLEST_LOSS = 1e-4
 _VALUES_A_PASS = 1_000_000
 
 
@@ -73,6 +74,11 @@ class Grid:
     @cached_property
     def z_squared(self) -> Array:
         return self.r**2 + self.x**2
+
+    @cached_property
+    def cone_scale(self) -> Array:
+        """The root of each line's loss at its peak flow. Cones of this size measure welfare."""
+        return np.sqrt(np.maximum(np.sqrt(self.z_squared) * self.flow_scale**2, _SMALLEST_LOSS))
 
     @cached_property
     def has_shunts(self) -> bool:

@@ -11,9 +11,11 @@ from gridfare.planning.study import Study
 
 _MOST_GROUPS = 24
 _FIRST_WAVE = 32
+_ALWAYS_SAMPLED = 24
 _LINES_A_BATCH = 8192
 """A batch holds about this many lines × periods: tenths of a second, and a few megabytes."""
 _MOST_IN_A_BATCH = 256
+_NEAR_A_LIMIT = 0.9
 _LEAST_BATCHES = 8
 _LEAST_IN_A_BATCH = 32
 
@@ -62,7 +64,7 @@ class Horizon:
         """Where groups begin and end. They grow as the stress, and with it the doubt, falls."""
         if len(self) <= _MOST_GROUPS:
             return np.arange(len(self) + 1)
-        return np.unique(np.ceil(len(self) * np.linspace(0, 1, _MOST_GROUPS + 1) ** 2).astype(int))
+        return _growing(len(self), _MOST_GROUPS)
 
     @property
     def groups(self) -> int:
@@ -93,10 +95,15 @@ class Horizon:
 
     def sample(self, size: int) -> "Horizon":
         """Periods that each stand for those of like stress. The most stressed are all kept."""
-        edges = np.unique(np.ceil(len(self) * np.linspace(0, 1, size + 1) ** 2).astype(int))
+        edges = np.union1d(_growing(len(self), size), np.arange(_ALWAYS_SAMPLED))
         middles = (edges[:-1] + edges[1:]) // 2
         weight = np.add.reduceat(self.weight, edges[:-1])
         return Horizon(self.positions[middles], weight, self.batch_size)
+
+
+def _growing(total: int, parts: int) -> Indices:
+    """The edges of parts whose sizes rise evenly."""
+    return np.unique(np.ceil(total * np.linspace(0, 1, parts + 1) ** 2).astype(int))
 
 
 def _by_stress(study: Study, stride: int) -> Indices:
@@ -105,21 +112,16 @@ def _by_stress(study: Study, stride: int) -> Indices:
     stress, worst, worst_at = [], [], []
     for part in np.split(everything, everything[stride::stride]):
         periods = study.periods(part)
-        stress.append(_strain(study.grid, periods, *_wanted(periods)).max(axis=1))
+        keen = periods.value > periods.energy_price[:, None]
+        wanted = np.where(keen, periods.active_high, periods.active_low)
+        stress.append(_strain(study.grid, periods, wanted, wanted).max(axis=1))
         forced = _strain(study.grid, periods, periods.active_low, periods.active_high)
         worst.append(forced.max(axis=0))
         worst_at.append(part[forced.argmax(axis=0)])
     critical = np.take_along_axis(np.array(worst_at), np.argmax(worst, axis=0)[None], axis=0)[0]
     priority = np.concatenate(stress)
-    priority[critical[np.max(worst, axis=0) > 0.9]] = np.inf
+    priority[critical[np.max(worst, axis=0) > _NEAR_A_LIMIT]] = np.inf
     return np.argsort(-priority, kind="stable")
-
-
-def _wanted(periods: Periods) -> tuple[Array, Array]:
-    """What users would take at the upstream price."""
-    keen = periods.value > periods.energy_price[:, None]
-    wanted = np.where(keen, periods.active_high, periods.active_low)
-    return wanted, wanted
 
 
 def _strain(grid: Grid, periods: Periods, importing: Array, exporting: Array) -> Array:

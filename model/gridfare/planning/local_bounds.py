@@ -38,8 +38,9 @@ def with_secant_duals(cleared: Cleared, ranges: Enclosure) -> Cleared:
     market, grid = cleared.market, cleared.market.grid
     objectives, rhs = market.fill(cleared.periods)
     scale = cleared.periods.price_scale
-    lowest = market.circuits * grid.tree.at_sender(ranges.voltage.low)
-    ends = np.array([(span.low, span.high) for span in ranges.series_flows(grid)]) / grid.flow_scale
+    lowest = grid.cone_scale * market.circuits * grid.tree.at_sender(ranges.voltage.low)
+    ends = np.array([(span.low, span.high) for span in ranges.series_flows(grid)])
+    ends *= grid.cone_scale / grid.flow_scale
     x, duals = cleared.x.copy(), cleared.duals.copy()
     for row in range(len(x)):
         program = replace(market.program, objective=objectives[row] / scale[row], rhs=rhs[row])

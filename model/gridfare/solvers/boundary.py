@@ -17,26 +17,30 @@ _MOST_STEPS = 60
 _STEP_TOLERANCE = 1e-6
 _LEAST_CURVATURE = 1e-6
 _PATIENCE = 8
+_TINY = 1e-8
 
 
 def solve_on_boundary(program: Program, start: Array | None = None) -> Solution:
     """Start from the tangents at `start`, or at zero. `INFEASIBLE` here is not a proof."""
     count = program.cones.shape[0] // CONE_SIZE
     slope = np.zeros((2, count)) if start is None else slopes(program, start)
-    weight, damping, last_step = np.zeros(count), _LEAST_CURVATURE, np.inf
     _, second, a, b = _members(program)
+    # Curvatures count relative to each cone's own size.
+    size = np.maximum(abs(second).sum(axis=1), _TINY)
+    weight, damping, last_step = np.zeros(count), _LEAST_CURVATURE, np.inf
     for step_number in range(_MOST_STEPS):
         offsets = sp.vstack([a - _scaled(slope[0], second), b - _scaled(slope[1], second)])
-        curvature = offsets.T @ _scaled(2 * np.tile(weight + damping, 2), offsets)
+        curvature = offsets.T @ _scaled(2 * np.tile((weight + damping) / size**2, 2), offsets)
         found = clarabel.solve(linearised(program, slope), curvature)
         if found.outcome is not Outcome.SOLVED:
             return Solution.none(program, found.outcome)
         duals, multipliers = np.split(found.duals, [len(program.rhs)])
+        multipliers = multipliers * size
         previous, slope = slope, slopes(program, found.x)
         step = abs(slope - previous).max()
         if step < _STEP_TOLERANCE or _is_stationary(step, weight + damping, multipliers):
             return Solution(Outcome.SOLVED, found.x, duals)
-        weight = np.maximum(multipliers, 0) / np.maximum(second @ found.x, 1e-3)
+        weight = np.maximum(multipliers, 0) / np.maximum(second @ found.x / size, _TINY)
         if step_number > _PATIENCE and step > 0.9 * last_step:
             damping *= 10
         last_step = step
@@ -46,7 +50,7 @@ def solve_on_boundary(program: Program, start: Array | None = None) -> Solution:
 def slopes(program: Program, x: Array) -> Array:
     """`a / second` and `b / second` for each cone, which fix its tangent."""
     _, second, a, b = (program.cones @ x[: program.cones.shape[1]]).reshape(-1, CONE_SIZE).T
-    return np.array([a, b]) / np.maximum(second, 1e-6)
+    return np.array([a, b]) / np.maximum(second, _TINY)
 
 
 def tangents(program: Program, slope: Array) -> sp.csr_array:

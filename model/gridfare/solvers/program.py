@@ -8,7 +8,6 @@ from typing import Any
 import linopy
 import numpy as np
 import scipy.sparse as sp
-import xarray as xr
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -29,10 +28,6 @@ class Cone:
     second: linopy.LinearExpression
     a: linopy.LinearExpression
     b: linopy.LinearExpression
-
-    def scaled(self, factor: xr.DataArray) -> "Cone":
-        """The same cones, with a solver's tolerance counting for more or less."""
-        return Cone(self.name, *(factor * part for part in self.members))
 
     @property
     def members(self) -> tuple[linopy.LinearExpression, ...]:
