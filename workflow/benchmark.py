@@ -2,7 +2,7 @@
 
     python workflow/benchmark.py [PART ...]
 
-It takes about a quarter of an hour, and needs the `simbench` extra.
+It takes about half an hour, and needs the `simbench` extra.
 """
 
 import multiprocessing
@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import benchmark_cases as cases
+import numpy as np
 import xarray as xr
 from pandapower_opf import opf_net, solve_opf
 
@@ -69,20 +70,27 @@ def _peak_megabytes() -> float:
 
 
 def clearing() -> None:
-    year = cases.year()
-    nets = [opf_net(year, time=hour) for hour in range(0, 8760, 293)]
-    runopp = statistics.median(_seconds(solve_opf, net) for net in nets)
-    one, two = (measure(gridfare.clear, year, plan=cases.YEAR_PLAN, workers=n) for n in (1, 2))
-    each = one.seconds / year.hours.size
-    print(f"runopp {1e3 * runopp:.0f} ms, gridfare {1e3 * each:.2f} ms: {runopp / each:.0f}x")
-    print(f"one worker {one}\ntwo workers {two}: {one.seconds / two.seconds:.2f}x")
+    """In turns, and by the medians, since a machine's speed drifts."""
+    case, rounds = cases.year(every=2), []
+    for _ in range(3):
+        nets = [opf_net(case, time=hour) for hour in range(0, 4380, 146)]
+        runopp = statistics.mean(_seconds(solve_opf, net) for net in nets)
+        runs = [measure(gridfare.clear, case, plan=cases.YEAR_PLAN, workers=n) for n in (1, 2)]
+        rounds.append([runopp, *(run.seconds / case.hours.size for run in runs)])
+        print(
+            "ms a period: runopp {:.0f}, one worker {:.2f}, two {:.2f}".format(
+                *1e3 * np.array(rounds[-1])
+            )
+        )
+    runopp, one, two = np.median(rounds, axis=0)
+    print(f"one worker is {runopp / one:.0f}x runopp, and two are {one / two:.2f}x one")
 
 
 def methods() -> None:
     for objective, cost in (("no tariff", 0), ("always a tariff", 2e6)):
         case = cases.four_periods(**{"tariff.residual_cost": cost})
         split, whole = (
-            measure(gridfare.plan, case, method=method, time_limit=300)
+            measure(gridfare.plan, case, method=method, time_limit=120)
             for method in ("decomposition", "miqcp")
         )
         print(f"{objective}: decomposition {split}")
@@ -91,18 +99,28 @@ def methods() -> None:
 
 def year() -> None:
     cleared = measure(gridfare.clear, cases.year(), plan=cases.YEAR_PLAN)
-    welfare = measure(gridfare.plan, cases.year(), gap=1e-4)
-    settings = {
-        "planning.objective": "welfare_less_tariff",
-        "tariff.residual_cost": 2 * welfare.summary["merchandising_surplus"],
-    }
-    limit = 14 * cleared.seconds  # The last clearing comes on top.
-    tariff = measure(gridfare.plan, cases.year(**settings), gap=1e-4, time_limit=limit)
     print(f"clearing {cleared}")
-    for name, run in (("welfare", welfare), ("welfare_less_tariff", tariff)):
+
+    def plan(name: str, settings: dict[str, Any], **options: Any) -> None:
+        run = measure(gridfare.plan, cases.year(**settings), gap=1e-4, **options)
         found = run.summary
         print(f"{name} {run}: {run.seconds / cleared.seconds:.1f} clearings, {found['expansion']}")
-        print(f"  the gap is {found['gap'] / found['tariff_revenue']:.2%} of the tariff bill")
+        if bill := found["tariff_revenue"]:
+            print(f"  the gap is {found['gap'] / bill:.2%} of the tariff bill")
+
+    plan("welfare", {})
+    surplus = measure(gridfare.clear, cases.year(), plan=cases.YEAR_TARIFF_PLAN).summary
+    tariff = {
+        "planning.objective": "welfare_less_tariff",
+        "tariff.residual_cost": 2 * surplus["merchandising_surplus"],
+    }
+    limit = 13.5 * cleared.seconds  # The last clearing comes on top.
+    plan("welfare_less_tariff", tariff, time_limit=limit)
+    costs = cases.year().settings.expansion
+    dearer = {
+        f"expansion.{key}": 3 * getattr(costs, key) for key in ("fixed_cost", "variable_cost")
+    }
+    plan("with lines three times as dear", tariff | dearer, time_limit=limit)
 
 
 def scaling() -> None:

@@ -4,14 +4,16 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from negative_prices import hourly_prices
 
 import gridfare
-from negative_prices import hourly_prices
 
 INPUTS = Path(__file__).parents[1] / "inputs"
 
 YEAR_PLAN = {"0-1": 1, "1-2": 0.5, "2-3": 0.5}
 """The plan of ieee33-year with the most welfare."""
+YEAR_TARIFF_PLAN = {"0-1": 0.5, "1-2": 0.5}
+"""Its best known plan for welfare less tariff, where a tariff is always needed."""
 
 
 def year(every: int = 1, **overrides: object) -> gridfare.Case:

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from gridfare.analysis import Reader, network_charges, price_components
 from gridfare.case import Case, case_to_dataset
@@ -16,7 +17,8 @@ from gridfare.results import FORMAT, describe, versions
 def assemble(case: Case, settled: Settlement, verdict: Verdict) -> xr.Dataset:
     settings, worth = case.settings, settled.worth
     costs = worth.investment + settings.tariff.residual_cost
-    values = settled.values | {
+    values: dict[str, ArrayLike] = {
+        **settled.values,
         "hours": case.hours.to_numpy(),
         "probability": case.probability.to_numpy(),
         "objective": worth.objective,

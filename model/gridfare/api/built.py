@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Mapping
 from numbers import Real
+from typing import TypeAlias
 
 import pandas as pd
 import xarray as xr
@@ -13,7 +14,7 @@ from gridfare.case.names import suggestion
 from gridfare.errors import InputError, Problem
 from gridfare.results import check_result
 
-GivenPlan = xr.Dataset | xr.DataArray | pd.Series | Mapping[str, float]
+GivenPlan: TypeAlias = xr.Dataset | xr.DataArray | pd.Series | Mapping[str, float]
 
 ALREADY_BUILT = "already_built"
 """The attribute of a recalibrated result that lists the steps which its grid includes."""
@@ -41,7 +42,7 @@ def steps_of(plan: GivenPlan | None, case: Case) -> pd.Series:
     for line, step in steps.items():
         if line not in lines:
             problems.append(f"the plan expands {line!r}, which is no line{suggestion(line, lines)}")
-        elif not (isinstance(step, Real) and 0 <= step < math.inf):
+        elif not (isinstance(step, Real) and 0 <= float(step) < math.inf):
             problems.append(f"the step of line {line!r} must be a number from 0 up, not {step!r}")
     if problems:
         raise InputError(map(Problem, problems))

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 _OUTPUTS = Path("outputs")
 
+Options = dict[str, Any]
+
 
 class Method(StrEnum):
     AUTO = "auto"
@@ -76,8 +78,8 @@ def plan(
     Ctrl-C keeps the best plan so far. A run that was stopped or killed resumes when repeated.
     """
     study = _read(case, overrides, relax)
-    search = {"method": method.value, "gap": gap, "time_limit": time_limit}
-    work = {"solver": solver.value, "workers": workers, "scheduler": scheduler}
+    search: Options = {"method": method.value, "gap": gap, "time_limit": time_limit}
+    work: Options = {"solver": solver.value, "workers": workers, "scheduler": scheduler}
     out = out or _OUTPUTS / f"{study.file_stem}.nc"
     _search(partial(gridfare.plan, study, **search, **work), out, as_json)
 
@@ -98,7 +100,7 @@ def clear(
     """Clear the market on the grid as it stands, or as a plan expands it."""
     study = _read(case, overrides, relax)
     steps = None if plan is None else _built(plan, study)
-    work: dict[str, Any] = {"solver": solver.value, "workers": workers, "scheduler": scheduler}
+    work: Options = {"solver": solver.value, "workers": workers, "scheduler": scheduler}
     default = _OUTPUTS / f"{study.file_stem}.nc"
     out = out or (default if plan is None else _beside(plan, default, "cleared"))
     print_summary(_write(partial(gridfare.clear, study, steps, **work), out), out, as_json)
@@ -123,8 +125,8 @@ def recalibrate(
     CASE holds the grid before the plan. Its tariff.residual_cost is what is left to recover.
     """
     study = _read(case, overrides, relax)
-    search = {"method": method.value, "gap": gap, "time_limit": time_limit}
-    work = {"solver": solver.value, "workers": workers, "scheduler": scheduler}
+    search: Options = {"method": method.value, "gap": gap, "time_limit": time_limit}
+    work: Options = {"solver": solver.value, "workers": workers, "scheduler": scheduler}
     out = out or _beside(result, _OUTPUTS / f"{study.file_stem}.nc", "recalibrated")
     run = partial(gridfare.recalibrate, _built(result, study), study, **search, **work)
     _search(run, out, as_json)
@@ -144,7 +146,7 @@ def sweep(
     from gridfare.sweeps import read_sweep, run_sweep
 
     grid = read_sweep(study, parse_overrides(overrides or []))
-    work: dict[str, Any] = {"solver": solver.value, "workers": workers, "scheduler": scheduler}
+    work: Options = {"solver": solver.value, "workers": workers, "scheduler": scheduler}
     out = out or _OUTPUTS / f"{grid.file_stem}.nc"
     print_sweep(_write(partial(run_sweep, grid, **work), out), out, as_json)
 

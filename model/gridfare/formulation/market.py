@@ -59,8 +59,8 @@ def add_market(model: linopy.Model, data: xr.Dataset, circuits: Circuits) -> Mar
 def add_dispatch(model: linopy.Model, data: xr.Dataset, kind: str) -> Expression:
     """(9j)-(9m): each user's withdrawal, between its minimum and its maximum."""
     adjusts = data[f"adjusts_{kind}"]
-    power = model.add_variables(coords=over(data, "user"), name=f"{kind}_power", mask=adjusts)
-    power = power.to_linexpr()
+    variable = model.add_variables(coords=over(data, "user"), name=f"{kind}_power", mask=adjusts)
+    power = variable.to_linexpr()
     if adjusts.any():
         model.add_constraints(power >= data[f"{kind}_low"], name=f"{kind}_low")
         model.add_constraints(power <= data[f"{kind}_high"], name=f"{kind}_high")

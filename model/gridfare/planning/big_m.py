@@ -64,8 +64,9 @@ class BigMs:
         reached = {
             name: used.high >= getattr(grid, name) for name, used in ranges.usage(grid).items()
         }
-        rent = sum(
-            np.where(reached[name], getattr(grid, name), 0) * limit_price[name] for name in reached
+        rent = np.sum(
+            [np.where(at, getattr(grid, n), 0) * limit_price[n] for n, at in reached.items()],
+            axis=0,
         )
         current_price = (
             (3 * grid.r + 2 * abs(grid.x)) * price

@@ -23,7 +23,7 @@ class Breach(NamedTuple):
 def describe_breaches(study: Study, cleared: Cleared, positions: Indices) -> tuple[str, list[str]]:
     """Lines of text on the worst breaches, and the kinds of limit that are broken."""
     failing, positions = cleared[~cleared.feasible], positions[~cleared.feasible]
-    collapsed = np.isnan(failing.flow.voltage).any(axis=1)
+    collapsed = np.isnan(failing.flow.active_import)
     found = [
         Breach(np.inf, f"the grid cannot carry the power at any voltage{_when(study, at)}", "")
         for at in positions[collapsed][:1]
@@ -45,7 +45,7 @@ def _breaches(study: Study, failing: Cleared, positions: Indices) -> list[Breach
     found = []
     for name, over in excess.items():
         describe = _at_bus if name.startswith("v_") else _on_line
-        for element in np.flatnonzero(over.max(axis=0) > EXACTNESS / 10):
+        for element in np.flatnonzero(over.max(axis=0) > EXACTNESS / 10).tolist():
             period = over[:, element].argmax()
             breach = describe(failing, name, element, over[period, element])
             found.append(breach._replace(text=breach.text + _when(study, positions[period])))

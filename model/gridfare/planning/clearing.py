@@ -95,10 +95,10 @@ def clear_periods(market: Market, periods: Periods, solvers: Solvers) -> Cleared
 
     cleared = gather()
     as_good = cleared.welfare >= relaxed_welfare - EXACTNESS * scale[:, 0]
-    doubtful = np.flatnonzero(~(as_good & within_limits(cleared)))
+    doubtful = np.flatnonzero(~(as_good & within_limits(cleared))).tolist()
     for row in doubtful:
         state[row], found[row] = _recover(market, program(row), found[row])
-    if len(doubtful):
+    if doubtful:
         cleared = gather()
         state[(state == State.LOCAL) & ~within_limits(cleared)] = State.INEXACT
         if np.isnan(cleared.welfare[cleared.feasible]).any():

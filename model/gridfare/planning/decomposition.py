@@ -7,7 +7,7 @@ from gridfare.planning.branching import branch_and_bound
 from gridfare.planning.control import Stopped
 from gridfare.planning.master import Box
 from gridfare.planning.search import Search
-from gridfare.planning.study import Plan
+from gridfare.planning.study import Plan, with_step
 from gridfare.planning.worth import WIDEST_OPTIMAL_GAP
 
 _SAMPLE = 96
@@ -66,7 +66,7 @@ def climb(search: Search) -> None:
 
 def neighbours(grid: Grid, plan: Plan) -> list[Plan]:
     return [
-        (*plan[:line], other, *plan[line + 1 :])
+        with_step(plan, line, other)
         for line, step in enumerate(plan)
         for other in (step - 1, step + 1)
         if 0 <= other <= grid.largest_step[line]

@@ -28,7 +28,7 @@ def least_violation(
         found = solve(elastic)
         if found.outcome is Outcome.SOLVED:
             break
-    return -elastic.objective @ found.x, replace(found, x=found.x[: len(program.objective)])
+    return float(-elastic.objective @ found.x), replace(found, x=found.x[: len(program.objective)])
 
 
 def _slacks(market: Market, may_shed: bool) -> tuple[sp.csr_array, Array]:

@@ -19,7 +19,7 @@ def is_local(cleared: Cleared) -> Array:
 
 
 def welfare_ceiling(cleared: Cleared) -> Array:
-    """A bound on each period's welfare under the plan at hand. Below zero, it proves `STUCK` right."""
+    """A bound on each period's welfare under its plan. Below zero, it proves `STUCK` right."""
     ceiling = np.where(cleared.state == State.INFEASIBLE, -np.inf, cleared.welfare)
     grid, circuits = cleared.market.grid, Span.at(cleared.market.circuits)
     if (stuck := cleared.state == State.STUCK).any():

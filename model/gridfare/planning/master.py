@@ -34,7 +34,7 @@ class SurplusCuts:
     """Each says that a group's surplus is at most `slope` times its welfare, plus a cut."""
 
     group: Indices
-    slope: Array
+    slope: float
     cuts: Cuts
 
 

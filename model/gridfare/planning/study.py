@@ -15,6 +15,10 @@ Plan = tuple[int, ...]
 """For each line in the grid's order, the index of its step."""
 
 
+def with_step(plan: Plan, line: int, step: int) -> Plan:
+    return (*plan[:line], step, *plan[line + 1 :])
+
+
 @dataclass(frozen=True, eq=False)
 class Study:
     case: Case

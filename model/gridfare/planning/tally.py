@@ -40,7 +40,8 @@ def tally(study: Study, batch: Batch, plan: Plan) -> Tally:
     local = (cleared.state != State.EXACT).sum()
     with np.errstate(invalid="ignore"):
         by_group = [batch.add_up(values) for values in by_period]
-    return Tally(*by_group, local, failing.any(), proved, requirements.constant, requirements.table)
+    outcome = [local, failing.any(), proved, requirements.constant, requirements.table]
+    return Tally(*by_group, *outcome)
 
 
 def _requirements(failing: Cleared, cuts: Cuts) -> Cuts:

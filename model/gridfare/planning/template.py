@@ -13,7 +13,8 @@ from gridfare.formulation.products import PendingCircuits
 from gridfare.grid import Array, Grid, Periods
 from gridfare.solvers.program import Program, compile_program, linear_map, pick
 
-LIMITS = (*LINE_LIMITS, "v_min", "v_max", "v_estimate")
+VOLTAGE_LIMITS = ("v_min", "v_max", "v_estimate")
+LIMITS = (*LINE_LIMITS, *VOLTAGE_LIMITS)
 
 
 @dataclass(frozen=True, eq=False)

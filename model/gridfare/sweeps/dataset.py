@@ -32,7 +32,7 @@ def kept_of(result: xr.Dataset) -> dict[str, np.ndarray]:
     """What a sweep keeps of a result: all that does not vary by period, and some means."""
     weight = result["hours"] * result["probability"]
     derived = {f"mean_{name}": result[name].weighted(weight).mean(weight.dims) for name in _MEANS}
-    kept = result.assign(**derived, inexact_periods=(~result["exact"]).sum())
+    kept = result.assign(derived | {"inexact_periods": (~result["exact"]).sum()})
     return {name: kept[name].to_numpy() for name in _KEPT}
 
 
@@ -40,7 +40,9 @@ def sweep_dataset(sweep: Sweep, found: list[Point]) -> xr.Dataset:
     case, money = sweep.case, sweep.case.settings.money
     axes = {_dimension(key): _coordinate(key, values) for key, values in sweep.axes.items()}
     shape = [len(values) for values in sweep.axes.values()]
-    swept = case_to_dataset(case).assign_coords(area=np.array(case.areas, dtype=object), **axes)
+    swept = case_to_dataset(case).assign_coords(
+        {"area": np.array(case.areas, dtype=object), **axes}
+    )
 
     for name, (dims, units, long_name) in _KEPT.items():
         missing = np.full([swept.sizes[dim] for dim in dims], np.nan)
