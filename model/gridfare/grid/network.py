@@ -7,15 +7,22 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
-import xarray as xr
 
 from gridfare.case import Case
+from gridfare.grid.sizes import (
+    CASE_BASE_KW,
+    check_sizes,
+    offer_extremes,
+    peak_flows,
+    through_lines,
+    typical_price,
+)
 from gridfare.grid.tree import Array, Indices, Tree, incidence
 
-_CASE_BASE_KW = 1000.0
 _SMALLEST_FLOW_SCALE = 1e-3
 _SMALLEST_LOSS = 1e-4
-_VALUES_A_PASS = 1_000_000
+_LOWEST_VOLTAGE = 0.1
+"""Far below any stable state, and still a safe divisor."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,18 +124,17 @@ def build_grid(case: Case, built: pd.Series | None = None) -> Grid:
     users = case.users.sort_index()
     direction = np.where(users.kind == "generator", -1.0, 1.0)
     user_bus = tree.buses.get_indexer(users.bus)
-    extremes = _extremes(case).loc[users.index]
+    extremes = offer_extremes(case).loc[users.index]
+    check_sizes(case, extremes)
 
     downstream = (lines.from_bus == lines.upstream_bus).to_numpy()
     tap_gain = np.where(downstream, -2, 2) * np.log(lines.tap.to_numpy(float))
     voltage_base = np.exp(tree.onto_receiver(tree.above(tap_gain)))
     line_base = voltage_base[tree.buses.get_indexer(lines.to_bus)]
-    v_min = nodes.v_set.fillna(nodes.v_min).to_numpy(float) ** 2 / voltage_base
+    v_min = (
+        nodes.v_set.fillna(nodes.v_min.clip(_LOWEST_VOLTAGE)).to_numpy(float) ** 2 / voltage_base
+    )
     v_max = nodes.v_set.fillna(nodes.v_max).to_numpy(float) ** 2 / voltage_base
-
-    def through_lines(by_user: Array) -> Array:
-        by_bus = np.bincount(user_bus, by_user, minlength=len(tree.buses))
-        return tree.below(tree.at_receiver(by_bus))
 
     if built is None:
         steps = np.array(case.settings.expansion.steps, dtype=float)
@@ -137,23 +143,23 @@ def build_grid(case: Case, built: pd.Series | None = None) -> Grid:
         steps = np.unique(built.to_numpy(float))
         offered = built[tree.lines].to_numpy(float)[:, None] == steps
     shunts = nodes[["shunt_kw", "shunt_kvar"]].to_numpy(float).T * voltage_base
-    admittance = lines[["g", "b"]].to_numpy(float).T * line_base * _CASE_BASE_KW
+    admittance = lines[["g", "b"]].to_numpy(float).T * line_base * CASE_BASE_KW
     idle_flow = tree.below(tree.at_receiver(abs(shunts)) + abs(admittance) * (1 + steps[-1]))
-    signed = {
-        power: np.sort(direction * extremes[[f"{power}_min", f"{power}_max"]].to_numpy().T, axis=0)
-        for power in "pq"
-    }
-    active, reactive = (np.array([through_lines(side) for side in signed[power]]) for power in "pq")
-    peak_flow = np.hypot(abs(active).max(axis=0), abs(reactive).max(axis=0)) + idle_flow.sum(axis=0)
-    power_base = float(peak_flow.max()) or _CASE_BASE_KW
+    ranges = np.array(
+        [
+            np.sort(direction * extremes[[f"{power}_min", f"{power}_max"]].to_numpy().T, axis=0)
+            for power in "pq"
+        ]
+    )
+    peak_flow, power_base = peak_flows(tree, lines, 1 + steps[-1], user_bus, ranges, idle_flow)
 
-    r, x = lines[["r", "x"]].to_numpy(float).T / line_base * power_base / _CASE_BASE_KW
-    export = np.array([-active[0], -reactive[0]]) + idle_flow * v_max.max()
+    r, x = lines[["r", "x"]].to_numpy(float).T / line_base * power_base / CASE_BASE_KW
+    export = -through_lines(tree, user_bus, ranges[:, 0]) + idle_flow * v_max.max()
     rise = np.maximum(0, 2 * (r * export[0] + x * export[1]) / power_base)
     highest = tree.descend(v_max[: tree.substations], -rise)
     forward, backward = lines[["capacity_kw", "reverse_capacity_kw"]].to_numpy(float).T / power_base
     step_cost = (lines.fixed_cost + lines.variable_cost).to_numpy(float)
-    price_base = _typical_price(case, extremes)
+    price_base = typical_price(case, extremes)
 
     return Grid(
         tree=tree,
@@ -185,28 +191,3 @@ def build_grid(case: Case, built: pd.Series | None = None) -> Grid:
         adjusts_reactive=extremes.q_range.to_numpy() > 0,
         may_overvolt=bool((highest > v_max).any() or (x < 0).any()),
     )
-
-
-def _extremes(case: Case) -> pd.DataFrame:
-    """Each user's lowest and highest offers over all periods, read a part at a time."""
-    scenarios, times = case.hours.shape
-    stride = max(1, _VALUES_A_PASS // (scenarios * max(1, len(case.users))))
-    parts = []
-    for start in range(0, times, stride):
-        offers = case.offers(time=slice(start, start + stride))
-        lows = offers[["p_min", "q_min"]]
-        highs = offers[["p_max", "q_max"]].assign(
-            p_range=offers.p_max - offers.p_min,
-            q_range=offers.q_max - offers.q_min,
-            bid=abs(offers.bid),
-        )
-        periods = ["scenario", "time"]
-        parts.append(xr.merge([lows.min(periods), highs.max(periods)]).to_dataframe())
-    found = pd.concat(parts).groupby("user")
-    return found.max().assign(**found[["p_min", "q_min"]].min())
-
-
-def _typical_price(case: Case, extremes: pd.DataFrame) -> float:
-    upstream = float(abs(case.market_prices().energy).mean())
-    bids = extremes.bid[extremes.bid > 0]
-    return upstream or (float(bids.median()) if len(bids) else 1.0)

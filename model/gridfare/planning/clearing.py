@@ -8,7 +8,7 @@ import numpy as np
 from gridfare.errors import SolverError
 from gridfare.grid import Array, Periods, PowerFlow, power_flow
 from gridfare.planning.elastic import least_violation
-from gridfare.planning.template import Market
+from gridfare.planning.template import FAR, Market
 from gridfare.planning.ties import settle_ties
 from gridfare.solvers.boundary import solve_on_boundary
 from gridfare.solvers.program import Outcome, Program, Solution
@@ -16,6 +16,8 @@ from gridfare.solvers.suite import Solvers
 
 EXACTNESS = 1e-6
 """How far, in per unit, a power flow may pass a limit or fall short of the cleared welfare."""
+
+_ADVICE = "look for impedances, limits or bids that differ from the rest by orders of magnitude"
 
 
 class State(IntEnum):
@@ -103,6 +105,9 @@ def clear_periods(market: Market, periods: Periods, solvers: Solvers) -> Cleared
         state[(state == State.LOCAL) & ~within_limits(cleared)] = State.INEXACT
         if np.isnan(cleared.welfare[cleared.feasible]).any():
             raise SolverError("no AC power flow was found for a dispatch that the market cleared")
+    largest = np.maximum(abs(cleared.active).max(axis=1), cleared.flow.current.max(axis=1))
+    if (largest[cleared.feasible] > 0.9 * FAR).any():
+        raise SolverError(f"a dispatch is far larger than its grid suggests: {_ADVICE}")
 
     for row, duals in settle_ties(market, cleared.active, found, program, state <= State.LOCAL):
         cleared.duals[row] = duals * scale[row]
@@ -135,7 +140,4 @@ def _recover(market: Market, program: Program, relaxed: Solution) -> tuple[State
         return State.LOCAL, local
     if relaxed.outcome is Outcome.SOLVED:
         return State.INEXACT, relaxed
-    raise SolverError(
-        "the solver gave no accurate prices for a period: look for impedances, limits or bids "
-        "that differ from the rest by many orders of magnitude"
-    )
+    raise SolverError(f"the solver gave no accurate prices for a period: {_ADVICE}")

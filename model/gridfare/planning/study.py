@@ -7,7 +7,8 @@ import pandas as pd
 
 from gridfare.case import Case
 from gridfare.grid import Grid, Indices, Periods, build_grid, read_periods
-from gridfare.planning.clearing import Cleared, clear_periods
+from gridfare.planning.clearing import Cleared
+from gridfare.planning.outliers import clear_with_outliers
 from gridfare.planning.template import Market, Template
 from gridfare.solvers.suite import Solvers
 
@@ -39,4 +40,4 @@ class Study:
         return self.template.with_circuits(self.grid.circuits(plan))
 
     def clear(self, plan: Plan, positions: Indices) -> Cleared:
-        return clear_periods(self.market(plan), self.periods(positions), self.solvers)
+        return clear_with_outliers(self.market(plan), self.periods(positions), self.solvers)

@@ -11,10 +11,14 @@ from gridfare.formulation.labelled import given_demand, label_market, strict_sem
 from gridfare.formulation.market import KINDS, add_market
 from gridfare.formulation.products import PendingCircuits
 from gridfare.grid import Array, Grid, Periods
+from gridfare.grid.sizes import LARGEST_USER
 from gridfare.solvers.program import Program, compile_program, linear_map, pick
 
 VOLTAGE_LIMITS = ("v_min", "v_max", "v_estimate")
 LIMITS = (*LINE_LIMITS, *VOLTAGE_LIMITS)
+
+FAR = 5 * LARGEST_USER
+"""Limits beyond this cannot bind, and are brought in, since solvers' tolerances grow with them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +74,9 @@ class Market:
             if f"{kind}_low" in program.rows:
                 rhs[:, self.rows(f"{kind}_low")] = -getattr(periods, f"{kind}_low")[:, chooses]
                 rhs[:, self.rows(f"{kind}_high")] = getattr(periods, f"{kind}_high")[:, chooses]
-        return objectives[:, :-1], rhs[:, :-1]
+        return objectives[:, :-1], np.minimum(
+            rhs[:, :-1], np.where(program.is_equality, np.inf, FAR)
+        )
 
     def dispatch(self, periods: Periods, x: Array) -> tuple[Array, Array]:
         """Every user's active and reactive withdrawal, strictly within its limits."""

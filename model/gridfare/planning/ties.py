@@ -9,6 +9,8 @@ from gridfare.planning.template import LINE_LIMITS, VOLTAGE_LIMITS, Market
 from gridfare.solvers.degeneracy import BINDING, best_duals
 from gridfare.solvers.program import Program, Solution, pick
 
+_SECOND_PLACE = 1e-5
+
 
 def settle_ties(
     market: Market,
@@ -25,9 +27,12 @@ def settle_ties(
     x = np.array([found[row].x for row in rows])
     binding = rhs - (market.program.matrix @ x.T).T < BINDING
     for row in rows[~_pinned(market, binding)].tolist():
-        preference = np.zeros(rhs.shape[1])
-        preference[market.rows("active_balance")] = market.grid.by_bus(active[row])
-        yield row, best_duals(program(row), found[row], preference)
+        surplus, prices = np.zeros((2, rhs.shape[1]))
+        surplus[market.rows("active_balance")] = market.grid.by_bus(active[row])
+        # Where nothing is traded, the highest price is the cost of one more kWh.
+        prices[market.rows("active_balance")] = _SECOND_PLACE
+        preferences = surplus + prices, surplus - prices, -surplus - prices, -surplus
+        yield row, best_duals(program(row), found[row], preferences)
 
 
 def _pinned(market: Market, binding: Array) -> Array:
@@ -49,4 +54,4 @@ def _pinned(market: Market, binding: Array) -> Array:
     for level in range(1, int(depth.max()) + 1):
         here = depth == level
         pinned &= (tree.below(marginal * here) >= congested * here).all(axis=1)
-    return pinned
+    return np.asarray(pinned)

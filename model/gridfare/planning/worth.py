@@ -11,6 +11,7 @@ WIDEST_OPTIMAL_GAP = 1e-4
 """No wider gap is called `optimal`, whatever was asked for."""
 
 _NOISE = 1e-8
+_ROUNDING = 1e-12
 _LEAST_SCALE = 1e-2
 
 
@@ -65,8 +66,10 @@ class Planner:
 
     def tolerance(self, value: float, gap: float | None = None) -> float:
         """The money by which a bound may exceed `value`, and still close the gap."""
-        scale = max(abs(value), _LEAST_SCALE * self.turnover)
-        return max((self.gap if gap is None else gap) * scale, _NOISE * self.turnover)
+        # A large constant, as from the bids of demand that is always served, must not widen it.
+        scale = min(max(abs(value), _LEAST_SCALE * self.turnover), self.turnover)
+        noise = _NOISE * self.turnover + _ROUNDING * abs(value)
+        return max((self.gap if gap is None else gap) * scale, noise)
 
     def is_proved(self, objective: float, bound: float) -> bool:
         return bound - objective <= self.tolerance(objective, min(self.gap, WIDEST_OPTIMAL_GAP))

@@ -1,5 +1,7 @@
 """Choosing among duals that are equally optimal."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import linprog
@@ -14,8 +16,8 @@ _WORTHWHILE = 1e-8
 _UNBOUNDED = 3
 
 
-def best_duals(program: Program, solution: Solution, preference: Array) -> Array:
-    """The optimal duals with the highest `preference @ duals`, or the lowest if none is highest.
+def best_duals(program: Program, solution: Solution, preferences: Sequence[Array]) -> Array:
+    """The optimal duals with the highest `preference @ duals`, for the first that has a highest.
 
     All optimal duals differ by combinations of binding rows that cancel, which makes this a
     linear program in the difference.
@@ -25,10 +27,10 @@ def best_duals(program: Program, solution: Solution, preference: Array) -> Array
     rows = sp.vstack([program.matrix[binding], touching], format="csr")
     row_floor = np.where(program.is_equality, -np.inf, -np.maximum(solution.duals, 0))[binding]
     floor = np.append(row_floor, _cone_floor(program, solution, touching))
-    gain = np.append(preference[binding], np.zeros(touching.shape[0]))
     bounds = np.column_stack([floor, np.full(len(floor), np.inf)])
-    for direction in (gain, -gain):
-        move = linprog(-direction, A_eq=rows.T, b_eq=np.zeros(rows.shape[1]), bounds=bounds)
+    for preference in preferences:
+        gain = np.append(preference[binding], np.zeros(touching.shape[0]))
+        move = linprog(-gain, A_eq=rows.T, b_eq=np.zeros(rows.shape[1]), bounds=bounds)
         if move.status != _UNBOUNDED:
             break
     duals = solution.duals.copy()

@@ -11,11 +11,15 @@ from gridfare.errors import SolverError
 from gridfare.solvers.program import CONE_SIZE, IntegerSolution, Program
 from gridfare.solvers.waiting import run_until
 
+_LARGEST = 1e12
+
 
 def solve_integer(
     program: Program, *, cutoff: float, should_stop: Callable[[], bool]
 ) -> IntegerSolution:
     """Look for the best point whose objective is above `cutoff`."""
+    if max(abs(part).max() for part in (program.objective, program.matrix)) > _LARGEST:
+        raise SolverError("this case's numbers lie too far apart for SCIP: use --method auto")
     model, variables = _to_scip(program)
     if np.isfinite(cutoff):
         model.setObjlimit(cutoff)
