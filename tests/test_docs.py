@@ -22,7 +22,7 @@ def runs(page):
     return any(block["kind"] in ("sh", "python") for block in blocks(page))
 
 
-@pytest.mark.parametrize("page", filter(runs, PAGES), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", list(filter(runs, PAGES)), ids=lambda page: page.stem)
 def test_a_page_runs(page, command):
     names, printed = {}, ""
     for block in blocks(page):

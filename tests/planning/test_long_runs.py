@@ -35,9 +35,10 @@ def test_a_long_study_is_planned_for_all_its_periods(case, alone):
 
 
 @pytest.fixture
-def cluster(tmp_path):
+def cluster(tmp_path, monkeypatch):
     """A scheduler and two workers on loopback, each a process with a folder of its own."""
     started = []
+    monkeypatch.setenv("DASK_TEMPORARY_DIRECTORY", "scratch")
 
     def start(name, *arguments):
         (tmp_path / name).mkdir()

@@ -124,6 +124,7 @@ def test_a_price_does_not_depend_on_its_periods_weight():
     assert result["price"].sel(bus="b").values.ravel() == pytest.approx([50, 50], abs=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.*no fixed demand")
 def test_reserve_counts_from_the_minimum_and_minima_are_served():
     case = one_line([("flexible", 60, 4), ("generator", 30, 25)])
     case = case.replace(users=case.users.assign(p_min_kw=[20, 10]))

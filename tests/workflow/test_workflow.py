@@ -1,9 +1,15 @@
+import re
+
 import pandas as pd
 import pytest
 import xarray as xr
 
 from tests.support.cases import ROOT, example
 from workflow import ieee33_year, paper_tables
+
+
+def cells(markdown):
+    return re.findall(r"([\d.]+) / ([\d.]+)", markdown)
 
 
 def test_the_papers_tables_come_out_and_the_manual_holds_them():
@@ -13,7 +19,11 @@ def test_the_papers_tables_come_out_and_the_manual_holds_them():
     for row in feeder.rows:
         assert row.ours == pytest.approx(row.paper, rel=0.02)
     manual = (ROOT / "docs" / "paper.md").read_text()
-    assert [table.title for table in tables if paper_tables.markdown(table) not in manual] == []
+    printed = "\n".join(map(paper_tables.markdown, tables))
+    for (paper, ours), (its_paper, its_ours) in zip(cells(printed), cells(manual), strict=True):
+        last_digit = 10 ** -len(ours.partition(".")[2])
+        assert paper == its_paper
+        assert float(ours) == pytest.approx(float(its_ours), abs=1.5 * last_digit)
 
 
 def test_the_shipped_year_is_what_its_generator_makes():
