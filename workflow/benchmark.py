@@ -6,19 +6,19 @@ It takes about half an hour, and needs the `simbench` extra.
 """
 
 import multiprocessing
-import resource
 import statistics
 import sys
 import tempfile
 import time
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import benchmark_cases as cases
 import numpy as np
+import psutil
 import xarray as xr
 from pandapower_opf import opf_net, solve_opf
 
@@ -37,7 +37,7 @@ class Measured(NamedTuple):
     megabytes: float
     """The process's peak."""
     added_megabytes: float
-    """Over its peak before the work began."""
+    """Over what it held before the work began."""
     summary: dict[str, Any]
 
     def __str__(self) -> str:
@@ -58,15 +58,13 @@ def measure(run: Callable[..., xr.Dataset], case: gridfare.Case, **options: Any)
 def _measure(run: Callable[..., xr.Dataset], case: gridfare.Case, options: dict) -> Measured:
     warnings.simplefilter("ignore", gridfare.GridfareWarning)
     gridfare.plan(gridfare.read_case(cases.INPUTS / "five-bus-half-steps"), solver="open")
-    before, start = _peak_megabytes(), time.perf_counter()
-    result = run(case, **options)
-    seconds, peak = time.perf_counter() - start, _peak_megabytes()
-    return Measured(seconds, peak, peak - before, summary(result))
-
-
-def _peak_megabytes() -> float:
-    unit = 1e6 if sys.platform == "darwin" else 1e3
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+    memory, start = [psutil.Process().memory_info().rss], time.perf_counter()
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(run, case, **options)
+        while not wait([running], 0.05).done:
+            memory.append(psutil.Process().memory_info().rss)
+    seconds, peak = time.perf_counter() - start, max(memory)
+    return Measured(seconds, peak / 1e6, (peak - memory[0]) / 1e6, summary(running.result()))
 
 
 def clearing() -> None:

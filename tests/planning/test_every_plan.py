@@ -9,6 +9,7 @@ from gridfare.planning.clearing import State
 from gridfare.planning.cuts import Cuts, welfare_cuts
 from gridfare.planning.horizon import Horizon
 from gridfare.planning.local_bounds import welfare_ceiling
+from gridfare.planning.requirements import requirements
 from gridfare.planning.surplus import stretched_floor
 from tests.support.enumeration import clear_every_plan, study_of, try_every_plan
 from tests.support.feeders import TRAITS, random_case
@@ -86,7 +87,9 @@ def test_a_cut_from_any_plan_holds_for_every_other(trait):
         assert (welfare_ceiling(here)[exact] == here.welfare[exact]).all()
         if trait != "negative":
             assert cuts.at(plan)[exact] == pytest.approx(here.welfare[exact], abs=1e-6)
+        required = requirements(here[~here.feasible], cuts[~here.feasible])
         for other, there in cleared.items():
+            assert not there.feasible.all() or (required.at(other) >= -1e-7).all()
             floor = np.where(here.feasible, there.welfare, 0)
             assert (cuts.at(other) >= floor - 1e-7)[there.feasible].all()
 

@@ -2,7 +2,8 @@ import pandas as pd
 import pytest
 
 import gridfare
-from tests.support.cases import one_line, with_spur
+from tests.support.cases import example, one_line, with_spur
+from tests.support.feeders import random_case
 
 DOUBLING = {"expansion.steps": [0, 0.5, 1], "expansion.fixed_cost": 10}
 
@@ -59,3 +60,18 @@ def test_the_command_exits_3_writes_nothing_and_one_option_lifts_the_limit(comma
     assert command("plan", "tight", "--out", "r.nc").status == 3
     assert [path.name for path in tmp_path.iterdir()] == ["tight"]
     assert command("plan", "tight", "--out", "r.nc", "--relax", "line:l").status == 0
+
+
+def test_a_long_weak_feeder_gets_a_lean_plan_even_with_no_time_to_search():
+    case = random_case(0, "weak", buses=80, times=1, candidates=79, grid__v_min_pu=0.985)
+    case = case.replace(users=case.users.query("kind == 'fixed'"))
+    with pytest.raises(gridfare.InfeasibleError, match="would cure it"):
+        gridfare.clear(case, solver="open")
+    result = gridfare.plan(case, solver="open", time_limit=0)
+    assert result["voltage"].min() == pytest.approx(0.985, abs=0.002)
+    assert result["expansion"].mean() < 0.6
+
+
+def test_the_miqcp_refuses_a_year():
+    with pytest.raises(gridfare.InputError, match="use --method decomposition"):
+        gridfare.plan(example("ieee33-year"), method="miqcp")

@@ -83,8 +83,11 @@ class Enclosure:
         return self.arriving_active + grid.r * current, self.arriving_reactive + grid.x * current
 
     def drop(self, grid: Grid) -> Span:
+        return self.drop_in_one_circuit(grid).over(self.circuits)
+
+    def drop_in_one_circuit(self, grid: Grid) -> Span:
         along = grid.r * self.arriving_active + grid.x * self.arriving_reactive
-        return (2.0 * along + grid.z_squared * self.current).over(self.circuits)
+        return 2.0 * along + grid.z_squared * self.current
 
     def losses_below(self, grid: Grid) -> tuple[Span, Span]:
         current = self.current

@@ -1,6 +1,7 @@
 """Branch and bound over boxes of plans, for an objective in which the tariff counts."""
 
 import heapq
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -24,17 +25,18 @@ class _Node:
         return [made.cuts for made in self.passes]
 
 
-def branch_and_bound(search: Search) -> None:
+def branch_and_bound(search: Search) -> Iterator[None]:
     """Each box is bounded by cuts from its lowest corner, and from those of the boxes around it.
 
     Where the surplus has no bound, this only tries plans in the order of their net welfare.
+    It yields after each step.
     """
     grid, can_bound = search.runner.study.grid, _has_surplus_bound(search)
     everything = Box(tuple(grid.smallest_step.tolist()), tuple(grid.largest_step.tolist()))
     heap, pruned = [_Node(-search.propose().bound, everything)], -np.inf
     while heap and -heap[0].priority > search.target and (can_bound or search.runner.is_patient):
         node = heapq.heappop(heap)
-        plan, bound = search.propose(node.box, node.surplus)
+        plan, bound, _ = search.propose(node.box, node.surplus)
         node = replace(node, priority=max(node.priority, -bound))
         if plan is None or bound <= search.target:
             pruned = max(pruned, bound)
@@ -48,6 +50,7 @@ def branch_and_bound(search: Search) -> None:
             for child in _split(search, node, plan):
                 heapq.heappush(heap, child)
         search.tighten(max(pruned, -heap[0].priority if heap else -np.inf))
+        yield
 
 
 def _has_surplus_bound(search: Search) -> bool:

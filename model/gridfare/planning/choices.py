@@ -25,7 +25,7 @@ def on_choices(program: Program, tables: Array) -> sp.csr_array:
 
 def with_requirements(program: Program, cuts: Cuts) -> Program:
     """The program with only the plans that keep every cut at zero or above."""
-    size = np.maximum(abs(cuts.table).max(axis=(1, 2)), abs(cuts.constant))
+    size = np.maximum(abs(cuts.table).max(axis=(1, 2), initial=0), abs(cuts.constant))
     cuts, size = cuts[size > 0], np.minimum(size[size > 0], 1)
     rows = -on_choices(program, cuts.table / size[:, None, None])
     return program.with_rows(rows, (cuts.constant + _NOISE) / size)

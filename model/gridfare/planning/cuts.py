@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridfare.grid import Array, Grid, Periods, Span, enclose_market
-from gridfare.planning.clearing import EXACTNESS, Cleared
+from gridfare.grid import Array, Grid, Span, enclose_market
+from gridfare.planning.clearing import Cleared
 from gridfare.planning.lagrangian import Lagrangian
 from gridfare.planning.local_bounds import is_local, with_secant_duals
 from gridfare.planning.study import Plan
@@ -42,20 +42,6 @@ def exclusion(plan: Plan, steps: int) -> Cuts:
     """A function that is negative for this plan alone."""
     taken = np.array(plan)[:, None] == np.arange(steps)
     return Cuts(np.array([len(plan) - 1.0]), -1.0 * taken[None])
-
-
-def too_small(grid: Grid, periods: Periods) -> Array:
-    """By line and step: whether the least that users can do already overloads it."""
-    ranges, circuits = enclose_market(grid, periods, Span(*grid.circuit_range)), 1 + grid.steps
-    usage = ranges.usage(grid)
-    least = {name: usage[name].low for name in ("capacity", "reverse_capacity")}
-    least["rating"] = np.sqrt(ranges.squared_current.low)
-    limits = grid.capacity, grid.reverse_capacity, np.sqrt(grid.rating)
-    overloads = [
-        used.max(axis=0)[:, None] > limit[:, None] * circuits + EXACTNESS
-        for used, limit in zip(least.values(), limits, strict=True)
-    ]
-    return np.any(overloads, axis=0)
 
 
 def welfare_cuts(cleared: Cleared) -> Cuts:

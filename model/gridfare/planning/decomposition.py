@@ -1,15 +1,19 @@
 """Planning by decomposition: Benders cuts on welfare, then branching where a tariff counts."""
 
+import itertools
 from contextlib import suppress
 
-from gridfare.grid import Grid
 from gridfare.planning.branching import branch_and_bound
 from gridfare.planning.control import Stopped
+from gridfare.planning.cuts import Cuts
 from gridfare.planning.master import Box
 from gridfare.planning.search import Search
-from gridfare.planning.study import Plan, with_step
+from gridfare.planning.study import with_step
 from gridfare.planning.worth import WIDEST_OPTIMAL_GAP
 
+_PLAIN_TRIES = 4
+_FIRST_MARGIN = 0.03
+_FIRST_NODES = 8
 _SAMPLE = 96
 _SAMPLED_FROM = 8 * _SAMPLE
 
@@ -25,22 +29,32 @@ def decompose(search: Search) -> None:
         if not (is_long and _tariff_matters(search)):
             maximise_welfare(search)
         if _tariff_matters(search):
-            if not is_long:
-                climb(search)
-            branch_and_bound(search)
+            # A first bound comes before the local search, in case time runs out in that.
+            for node, _ in enumerate(branch_and_bound(search)):
+                if node == _FIRST_NODES and not is_long:
+                    climb(search)
 
 
 def find_feasible(search: Search) -> bool:
-    """Try the cheapest plans that the feasibility cuts leave, until one serves every period."""
-    while not search.known and (plan := search.propose().plan) is not None:
+    """Try the cheapest plans that the feasibility cuts leave, until one serves every period.
+
+    Cuts close in on the feasible plans from outside, so after a few tries they get a margin.
+    """
+    tries, largest = 0, tuple(search.runner.study.grid.largest_step.tolist())
+    while not search.known:
+        cuts, tries = search.feasibility_cuts, tries + 1
+        margin = _FIRST_MARGIN * 2.0 ** min(tries - _PLAIN_TRIES, 5) * (tries >= _PLAIN_TRIES)
+        safer = Cuts(cuts.constant - margin * cuts.at(largest).clip(0), cuts.table)
+        if (plan := search.master.cheapest(safer) or search.master.cheapest(cuts[:0])) is None:
+            return False
         search.evaluate(plan)
-    return bool(search.known)
+    return True
 
 
 def maximise_welfare(search: Search, gap: float | None = None) -> None:
     """Benders' method on welfare less investment, which bounds either objective."""
     while True:
-        plan, bound = search.propose()
+        plan, bound, _ = search.propose()
         best = search.best_for_welfare
         target = best.net_welfare + search.planner.tolerance(best.net_welfare, gap)
         if not search.runner.is_patient:
@@ -53,24 +67,16 @@ def maximise_welfare(search: Search, gap: float | None = None) -> None:
 
 def climb(search: Search) -> None:
     """Move single lines by one step for as long as that raises the true objective."""
-    centre = None
-    while centre != (centre := search.best.plan):
-        for plan in sorted(
-            neighbours(search.runner.study.grid, centre), key=search.estimate, reverse=True
-        ):
-            if search.propose(Box(plan, plan)).bound > search.target:
+    grid, start = search.runner.study.grid, None
+    while start != (start := search.best.plan):
+        for change, line in itertools.product((-1, 1), range(len(start))):
+            plan = with_step(search.best.plan, line, search.best.plan[line] + change)
+            if (
+                0 <= plan[line] <= grid.largest_step[line]
+                and search.estimate(plan) > search.target
+                and search.propose(Box(plan, plan)).plan is not None
+            ):
                 search.evaluate(plan, above=search.target)
-            if search.best.plan != centre:
-                break
-
-
-def neighbours(grid: Grid, plan: Plan) -> list[Plan]:
-    return [
-        with_step(plan, line, other)
-        for line, step in enumerate(plan)
-        for other in (step - 1, step + 1)
-        if 0 <= other <= grid.largest_step[line]
-    ]
 
 
 def _tariff_matters(search: Search) -> bool:
@@ -88,7 +94,7 @@ def _warm_start(search: Search) -> None:
             if _tariff_matters(pilot):
                 climb(pilot)
     runner.may_stop, runner.control.status = False, ""
-    search.master.require(pilot.feasibility_cuts)
+    search.require(pilot.feasibility_cuts)
     if pilot.known:
         search.evaluate(pilot.best.plan)
         search.evaluate(pilot.best_for_welfare.plan)

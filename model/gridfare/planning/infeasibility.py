@@ -69,7 +69,7 @@ def _fails(study: Study, batch: Batch, plan: Plan) -> bool:
 def _expanding(study: Study, plan: Plan) -> str:
     grid = study.grid
     steps = zip(grid.tree.lines, grid.steps[list(plan)], strict=True)
-    named = [f"{line!r} by {step:.0%}" for line, step in steps if step]
+    named = [f"{line!r} by {100 * step:g}%" for line, step in steps if step]
     more = f" and {len(named) - _LISTED} more" if len(named) > _LISTED else ""
     return f"Expanding {', '.join(named[:_LISTED])}{more}" if named else "The grid as it stands"
 

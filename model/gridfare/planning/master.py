@@ -1,6 +1,6 @@
 """The master problem: the most promising plan that the cuts so far allow."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ from gridfare.solvers.program import Program, compile_program
 
 _UNIT = 1e-4
 """The master's unit of money as a share of the turnover, which keeps its tolerances harmless."""
+_ROUGHLY = 0.002
 
 
 class Box(NamedTuple):
@@ -41,6 +42,7 @@ class SurplusCuts:
 class Proposal(NamedTuple):
     plan: Plan | None
     bound: float
+    finished: bool
 
 
 class Master:
@@ -69,28 +71,39 @@ class Master:
         """Allow only plans that keep these functions at zero or above."""
         self._program = with_requirements(self._program, cuts)
 
-    def propose(self, box: Box | None = None, surplus: Sequence[SurplusCuts] = ()) -> Proposal:
-        """The best plan that is left; or the cheapest, until every group has a cut."""
-        program, bounded = self._program, not np.isnan(self._reference).any()
-        upper = program.upper.copy()
+    def propose(
+        self,
+        box: Box | None,
+        surplus: Sequence[SurplusCuts],
+        gap: float,
+        should_stop: Callable[[], bool],
+    ) -> Proposal:
+        """The best plan that is left, to within `gap` in money. Every group needs a cut first."""
+        program, upper = self._program, self._program.upper.copy()
         if box is not None:
             steps = np.arange(len(self._study.grid.steps))
             outside = (steps < np.array(box.low)[:, None]) | (steps > np.array(box.high)[:, None])
             upper[program.columns["choice"][outside]] = 0
-        objective = program.objective.copy()
-        if not bounded:
-            objective[program.columns["welfare"]] = 0
-        program = replace(program, objective=objective, upper=upper)
+        program = replace(program, upper=upper)
         for part in surplus:
             constant = part.cuts.constant + part.slope * self._reference[part.group]
             factors = {"surplus": 1, "welfare": -part.slope}
             program = self._with_rows(program, factors, part.group, part.cuts, constant)
 
-        found = self._study.solvers.solve_linear_integer(program)
-        if found.x is None:
-            return Proposal(None, -np.inf)
-        bound = found.bound * self._unit + self._reference.sum() if bounded else np.inf
-        return Proposal(chosen_plan(program, found.x), float(bound))
+        found = self._study.solvers.solve_linear_integer(program, gap / self._unit, should_stop)
+        plan = None if found.x is None else chosen_plan(program, found.x)
+        return Proposal(
+            plan, float(found.bound * self._unit + self._reference.sum()), found.finished
+        )
+
+    def cheapest(self, also: Cuts) -> Plan | None:
+        """About the cheapest plan that is left, and that `also` meets further requirements."""
+        grid, objective = self._study.grid, np.zeros_like(self._program.objective)
+        cost = grid.cost / (grid.cost.max() or 1)
+        objective[self._program.columns["choice"]] = -cost
+        program = with_requirements(replace(self._program, objective=objective), also)
+        found = self._study.solvers.solve_linear_integer(program, _ROUGHLY * cost.sum())
+        return None if found.x is None else chosen_plan(program, found.x)
 
     def estimate(self, plan: Plan, surplus: Sequence[SurplusCuts] = ()) -> tuple[Array, Array]:
         """What the cuts leave for each group's welfare and surplus under a plan."""

@@ -36,10 +36,9 @@ def find_plan(
         method = "decomposition"
         decompose(search)
     stopped = runner.control.should_stop()
-    runner.may_stop, runner.control.status = False, ""
     if not search.known:
         raise no_plan(search)
-    search.tighten(search.master.propose().bound)
+    search.conclude()
 
     settled = settle(runner, planner, horizon, search.best.plan)
     worth = settled.worth

@@ -8,23 +8,25 @@ import linopy
 import numpy as np
 import xarray as xr
 
-from gridfare.errors import GridfareWarning
+from gridfare.errors import GridfareWarning, InputError
 from gridfare.formulation.investment import Rules, add_investment, by_step, total
 from gridfare.formulation.labelled import label_market, strict_semantics
 from gridfare.formulation.products import ChosenCircuits
 from gridfare.formulation.single_level import Stakes, add_single_level
-from gridfare.grid import Array, Periods
+from gridfare.grid import Array, Grid, Periods
 from gridfare.planning.big_m import BigMs
 from gridfare.planning.choices import chosen_plan, with_requirements
 from gridfare.planning.clearing import State
 from gridfare.planning.control import Stopped
 from gridfare.planning.cuts import Cuts, exclusion
-from gridfare.planning.decomposition import find_feasible, neighbours
+from gridfare.planning.decomposition import find_feasible
 from gridfare.planning.search import Search
-from gridfare.planning.study import Plan, Study
+from gridfare.planning.study import Plan, Study, with_step
 from gridfare.planning.surplus import stays_exact
 from gridfare.planning.worth import Planner
 from gridfare.solvers.program import Cone, Program, compile_program
+
+_MOST_LINE_PERIODS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +80,7 @@ def solve_miqcp(search: Search) -> bool:
             if any(worth.ceiling > worth.objective for worth in search.known.values()):
                 return _does_not_apply()
             best = search.best.plan
-            if not _probe(study, big_ms, [*search.known, *neighbours(study.grid, best)]):
+            if not _probe(study, big_ms, [*search.known, *_neighbours(study.grid, best)]):
                 search.tighten(bound)
                 break
     return True
@@ -122,7 +124,21 @@ def _probe(study: Study, big_ms: BigMs, plans: list[Plan]) -> bool:
     return any(raised)
 
 
+def _neighbours(grid: Grid, plan: Plan) -> list[Plan]:
+    return [
+        with_step(plan, line, other)
+        for line, step in enumerate(plan)
+        for other in (step - 1, step + 1)
+        if 0 <= other <= grid.largest_step[line]
+    ]
+
+
 def _all_periods(study: Study) -> Periods:
+    if (size := study.case.hours.size * len(study.grid.r)) > _MOST_LINE_PERIODS:
+        raise InputError(
+            f"the MIQCP takes up to {_MOST_LINE_PERIODS:,} lines × periods, and this case has "
+            f"{size:,}: use --method decomposition"
+        )
     return study.periods(np.arange(study.case.hours.size))
 
 

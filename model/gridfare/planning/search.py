@@ -8,6 +8,7 @@ import numpy as np
 from gridfare.formulation.investment import Rules
 from gridfare.grid import Array
 from gridfare.planning.clearing import EXACTNESS
+from gridfare.planning.control import Control, Stopped
 from gridfare.planning.cuts import Cuts, exclusion
 from gridfare.planning.horizon import Horizon
 from gridfare.planning.master import Box, Master, Proposal, SurplusCuts
@@ -15,6 +16,9 @@ from gridfare.planning.runner import Runner
 from gridfare.planning.study import Plan
 from gridfare.planning.tally import Tally, tally
 from gridfare.planning.worth import Planner, Worth
+
+_LAST_SECONDS = 5.0
+_MASTER_GAP = 0.05
 
 
 @dataclass
@@ -62,7 +66,8 @@ class Search:
     def bound(self) -> float:
         """On the objective of every allowed plan. One that is not proved infeasible counts."""
         ceilings = [worth.ceiling for worth in self.known.values()]
-        return max(self.unexplored_bound, *ceilings, *map(self.estimate, self._doubtful))
+        doubtful = [plan for plan in self._doubtful if not self._is_cut_off(plan)]
+        return max(self.unexplored_bound, *ceilings, *map(self.estimate, doubtful))
 
     @property
     def has_doubts(self) -> bool:
@@ -76,7 +81,7 @@ class Search:
     def is_infeasible(self, plan: Plan) -> bool:
         """Whether the plan has failed, or a cut says that it would."""
         failed = plan in self._trials and self._trials[plan].failed
-        return failed or bool((self.feasibility_cuts.at(plan) < -EXACTNESS).any())
+        return failed or self._is_cut_off(plan)
 
     def surplus_near(self, plan: Plan) -> Array:
         """The plan's surplus in the groups where it is known, and the best plan's elsewhere."""
@@ -87,10 +92,23 @@ class Search:
 
     def propose(self, box: Box | None = None, surplus: Sequence[SurplusCuts] = ()) -> Proposal:
         self.runner.spend()
-        proposal = self.master.propose(box, surplus)
+        gap = self._master_gap() if box is None else 0.0
+        proposal = self.master.propose(box, surplus, gap, self.runner.control.should_stop)
         if box is None:
             self.tighten(proposal.bound)
+        if not proposal.finished:
+            raise Stopped
         return proposal
+
+    def conclude(self) -> None:
+        """Take the bound that the last cuts give, if the master finds it soon."""
+        self.runner.may_stop, self.runner.control.status = False, ""
+        last = self.master.propose(None, (), self._master_gap(), Control(_LAST_SECONDS).should_stop)
+        self.unexplored_bound = min(self.unexplored_bound, last.bound)
+
+    def require(self, cuts: Cuts) -> None:
+        self.feasibility_cuts = Cuts.joined([self.feasibility_cuts, cuts])
+        self.master.require(cuts)
 
     def tighten(self, unexplored_bound: float) -> None:
         self.unexplored_bound = min(self.unexplored_bound, unexplored_bound)
@@ -135,8 +153,7 @@ class Search:
             trial.failed = True
             table = found.requirement_table.reshape(-1, *found.requirement_table.shape[2:])
             cuts = Cuts(found.requirement_constant.ravel(), table)
-            self.feasibility_cuts = Cuts.joined([self.feasibility_cuts, cuts])
-            self.master.require(cuts)
+            self.require(cuts[cuts.table.any(axis=(1, 2)) | (cuts.constant < 0)])
             self._exclude(plan)
             if not found.proved_infeasible.any():
                 self._doubtful.append(plan)
@@ -145,6 +162,15 @@ class Search:
         trial.cleared = wave.stop
         cuts = Cuts(found.cut_constant.sum(axis=0), found.cut_table.sum(axis=0))
         self.master.bound_welfare(wave, cuts[wave.start : wave.stop])
+
+    def _master_gap(self) -> float:
+        """While the search's own gap is wide, an exact answer of the master is wasted."""
+        best = self.best_for_welfare
+        left = self.unexplored_bound - best.net_welfare
+        return _MASTER_GAP * max(0, left if np.isfinite(left) else best.investment)
+
+    def _is_cut_off(self, plan: Plan) -> bool:
+        return bool((self.feasibility_cuts.at(plan) < -EXACTNESS).any())
 
     def _exclude(self, plan: Plan) -> None:
         self.master.require(exclusion(plan, len(self.runner.study.grid.steps)))

@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gridfare.grid import Array
-from gridfare.planning.clearing import EXACTNESS, Cleared, State
-from gridfare.planning.cuts import Cuts, too_small, welfare_cuts
+from gridfare.planning.clearing import EXACTNESS, State
+from gridfare.planning.cuts import welfare_cuts
 from gridfare.planning.horizon import Batch
 from gridfare.planning.local_bounds import welfare_ceiling
+from gridfare.planning.requirements import MOST_REQUIREMENTS, requirements
 from gridfare.planning.study import Plan, Study
-
-_FEASIBILITY_CUTS = 6
 
 
 class Tally(NamedTuple):
@@ -34,24 +33,15 @@ def tally(study: Study, batch: Batch, plan: Plan) -> Tally:
     cleared = study.clear(plan, batch.positions)
     failing = ~cleared.feasible
     ceiling, cuts = welfare_ceiling(cleared), welfare_cuts(cleared)
-    requirements = _requirements(cleared[failing], cuts[failing])
-    proved = (ceiling[failing] < -EXACTNESS).any() or (requirements.at(plan) < -EXACTNESS).any()
+    required = requirements(cleared[failing], cuts[failing])
+    proved = (ceiling[failing] < -EXACTNESS).any() or (required.at(plan) < -EXACTNESS).any()
     by_period = cleared.welfare, ceiling, cleared.surplus, cuts.constant, cuts.table
     local = (cleared.state != State.EXACT).sum()
     with np.errstate(invalid="ignore"):
         by_group = [batch.add_up(values) for values in by_period]
-    outcome = [local, failing.any(), proved, requirements.constant, requirements.table]
+    outcome = [local, failing.any(), proved, _padded(required.constant), _padded(required.table)]
     return Tally(*by_group, *outcome)
 
 
-def _requirements(failing: Cleared, cuts: Cuts) -> Cuts:
-    """The cuts of the worst periods, and one against steps that are plainly too small."""
-    grid = failing.market.grid
-    constant = np.zeros(_FEASIBILITY_CUTS + 1)
-    table = np.zeros((len(constant), *grid.offered.shape))
-    if len(failing.state):
-        worst = np.argsort(cuts.constant)[:_FEASIBILITY_CUTS]
-        worst = worst[cuts.constant[worst] < 0]
-        constant[: len(worst)], table[: len(worst)] = cuts.constant[worst], cuts.table[worst]
-        table[-1] = -1.0 * too_small(grid, failing.periods)
-    return Cuts(constant, table)
+def _padded(values: Array) -> Array:
+    return np.concatenate([values, np.zeros((MOST_REQUIREMENTS - len(values), *values.shape[1:]))])

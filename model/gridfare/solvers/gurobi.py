@@ -44,14 +44,18 @@ def solve_each(program: Program, objectives: Array, rhs: Array) -> Iterator[Solu
 
 
 def solve_integer(
-    program: Program, *, cutoff: float = -np.inf, should_stop: Callable[[], bool] = bool
+    program: Program,
+    *,
+    gap: float = 0.0,
+    cutoff: float = -np.inf,
+    should_stop: Callable[[], bool] = bool,
 ) -> IntegerSolution:
     """Look for the best point whose objective is above `cutoff`."""
     with _new_model() as model:
         from gurobipy import GRB
 
         x = _load(model, program)[0][: len(program.objective)]
-        model.Params.MIPGap, model.Params.DualReductions = 0, 0
+        model.Params.MIPGap, model.Params.MIPGapAbs, model.Params.DualReductions = 0, gap, 0
         if np.isfinite(cutoff):
             model.Params.Cutoff = cutoff
         run_until(model.optimize, model.terminate, should_stop)

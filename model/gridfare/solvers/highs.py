@@ -1,5 +1,7 @@
 """Mixed-integer linear programs with HiGHS."""
 
+from collections.abc import Callable
+
 import highspy
 import numpy as np
 
@@ -8,10 +10,9 @@ from gridfare.solvers.program import IntegerSolution, Program
 
 _Status = highspy.HighsModelStatus
 
-# The programs here are small and solved many times over, where these cost more than they save.
-_OPTIONS = {
-    "output_flag": False,
-    "mip_rel_gap": 0.0,
+_SMALL = 500
+# Small programs are solved many times over, and there these cost more than they save.
+_NO_HEURISTICS = {
     "mip_allow_restart": False,
     "mip_heuristic_effort": 0.0,
     "mip_heuristic_run_feasibility_jump": False,
@@ -21,16 +22,21 @@ _OPTIONS = {
 }
 
 
-def solve_integer(program: Program, seconds: float = np.inf) -> IntegerSolution:
+def solve_integer(
+    program: Program, *, gap: float = 0.0, should_stop: Callable[[], bool] = bool
+) -> IntegerSolution:
+    """Find a point whose objective is within the absolute `gap` of the best."""
     solver = highspy.Highs()
-    for name, value in {**_OPTIONS, "time_limit": float(seconds)}.items():
+    options = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": float(gap)}
+    for name, value in (options | (_NO_HEURISTICS if len(program.lower) < _SMALL else {})).items():
         solver.setOptionValue(name, value)
+    solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(should_stop()))
     solver.passModel(_to_highs(program))
     solver.run()
     status, info = solver.getModelStatus(), solver.getInfo()
     if status == _Status.kInfeasible:
         return IntegerSolution(None, -np.inf, finished=True)
-    if status not in (_Status.kOptimal, _Status.kTimeLimit):
+    if status not in (_Status.kOptimal, _Status.kInterrupt):
         raise SolverError(f"HiGHS stopped with the status {solver.modelStatusToString(status)!r}")
     has_point = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     x = np.array(solver.getSolution().col_value) if has_point else None

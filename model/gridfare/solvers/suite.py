@@ -39,8 +39,11 @@ class Solvers:
             for row, found in enumerate(gurobi.solve_each(program, objectives, rhs))
         ]
 
-    def solve_linear_integer(self, program: Program) -> IntegerSolution:
-        return (gurobi if self.use_gurobi else highs).solve_integer(program)
+    def solve_linear_integer(
+        self, program: Program, gap: float, should_stop: Callable[[], bool] = bool
+    ) -> IntegerSolution:
+        backend = gurobi if self.use_gurobi else highs
+        return backend.solve_integer(program, gap=gap, should_stop=should_stop)
 
     def solve_conic_integer(
         self, program: Program, cutoff: float = -np.inf, should_stop: Callable[[], bool] = bool

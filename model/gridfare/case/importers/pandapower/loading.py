@@ -58,7 +58,7 @@ def load_simbench(code: str) -> Mapping[str, Any]:
             import simbench
         except ImportError as error:
             raise InputError(
-                "SimBench grids need an optional extra: pip install 'gridfare[simbench]'"
+                "SimBench grids need an optional package: pip install simbench"
             ) from error
         codes = simbench.collect_all_simbench_codes()
         if code not in codes:
