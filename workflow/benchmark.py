@@ -69,9 +69,9 @@ def _measure(run: Callable[..., xr.Dataset], case: gridfare.Case, options: dict)
 
 def clearing() -> None:
     """In turns, and by the medians, since a machine's speed drifts."""
-    case, rounds = cases.year(every=2), []
+    case, rounds = cases.year(), []
     for _ in range(3):
-        nets = [opf_net(case, time=hour) for hour in range(0, 4380, 146)]
+        nets = [opf_net(case, time=hour) for hour in range(0, 8760, 293)]
         runopp = statistics.mean(_seconds(solve_opf, net) for net in nets)
         runs = [measure(gridfare.clear, case, plan=cases.YEAR_PLAN, workers=n) for n in (1, 2)]
         rounds.append([runopp, *(run.seconds / case.hours.size for run in runs)])
@@ -133,7 +133,7 @@ def scaling() -> None:
     compare("clear, buses", cleared, measure(gridfare.clear, wide, plan=cases.plan_for_copies(10)))
     planned = measure(gridfare.plan, short, gap=1e-4)
     compare("plan, periods", planned, measure(gridfare.plan, long, gap=1e-4))
-    compare("plan, buses", planned, measure(gridfare.plan, wide, gap=1e-4))
+    compare("plan, buses", planned, measure(gridfare.plan, wide, gap=1e-4, time_limit=240))
 
 
 def analyses() -> None:
@@ -160,7 +160,10 @@ def simbench() -> None:
     }
     for code, options in grids.items():
         case = cases.simbench(code, **options)
-        cleared, planned = measure(gridfare.clear, case), measure(gridfare.plan, case, gap=1e-4)
+        cleared, planned = (
+            measure(gridfare.clear, case),
+            measure(gridfare.plan, case, gap=1e-4, time_limit=180),
+        )
         found = planned.summary
         print(f"{case}\n  clear {cleared}\n  plan {planned}: {found['expansion']}")
         print(f"  {found['locally_optimal_periods']} local, {found['inexact_periods']} inexact")
