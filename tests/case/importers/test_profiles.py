@@ -144,7 +144,7 @@ def test_an_unknown_code_gets_the_nearest_one():
         import_case("simbench:1-LV-rural1-2-sw")
 
 
-def test_without_simbench_the_extra_is_named(monkeypatch):
+def test_without_simbench_the_package_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "simbench", None)
-    with pytest.raises(InputError, match=r"pip install 'gridfare\[simbench\]'"):
+    with pytest.raises(InputError, match="pip install simbench"):
         import_case(f"simbench:{LV_RURAL}")
