@@ -182,7 +182,9 @@ def _search(run: Callable[..., "xr.Dataset"], out: Path, as_json: bool) -> None:
     except gridfare.InfeasibleError:
         discard_checkpoint(checkpoint)
         raise
-    if not result.attrs["stopped_early"]:
+    if result.attrs["stopped_early"]:
+        typer.echo(f"Stopped early. The same command resumes from {checkpoint}.", err=True)
+    else:
         discard_checkpoint(checkpoint)
     print_summary(result, out, as_json)
 

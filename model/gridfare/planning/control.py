@@ -11,6 +11,8 @@ from types import FrameType
 Progress = Callable[[str, float], object]
 """Hears what is going on, and the share of that step which is done."""
 
+_STOPPING = "stopping with the best plan so far (Ctrl-C again quits)"
+
 
 class Stopped(Exception):
     """Ends a search early. Its best plan so far stands."""
@@ -31,7 +33,8 @@ class Control:
 
     def report(self, step: str, share: float = 0.0) -> None:
         if self.progress is not None:
-            self.progress("; ".join(filter(None, (step, self.status))), share)
+            status = _STOPPING if self.interrupted else self.status
+            self.progress("; ".join(filter(None, (step, status))), share)
 
     @contextmanager
     def hearing_interrupts(self) -> Iterator[None]:
@@ -43,7 +46,6 @@ class Control:
 
         def interrupt(_number: int, _frame: FrameType | None) -> None:
             self.interrupted = True
-            self.status = "stopping with the best plan so far (Ctrl-C again quits)"
             signal.signal(signal.SIGINT, usual)
 
         signal.signal(signal.SIGINT, interrupt)
