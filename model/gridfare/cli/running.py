@@ -145,7 +145,7 @@ def sweep(
     from gridfare.case import parse_overrides
     from gridfare.sweeps import read_sweep, run_sweep
 
-    grid = read_sweep(study, parse_overrides(overrides or []))
+    grid = read_sweep(study, parse_overrides(overrides))
     work: Options = {"solver": solver.value, "workers": workers, "scheduler": scheduler}
     out = out or _OUTPUTS / f"{grid.file_stem}.nc"
     print_sweep(_write(partial(run_sweep, grid, **work), out), out, as_json)
@@ -154,7 +154,7 @@ def sweep(
 def _read(path: Path, overrides: list[str] | None, relax: list[str] | None) -> "gridfare.Case":
     from gridfare.case import parse_overrides
 
-    case = gridfare.read_case(path, parse_overrides(overrides or []))
+    case = gridfare.read_case(path, parse_overrides(overrides))
     if relax:
         case = case.with_settings({"grid.relax": [*case.settings.grid.relax, *relax]})
     return case

@@ -68,7 +68,7 @@ def label_market(grid: Grid, periods: Periods, when: Mapping[str, pd.Index]) -> 
             "adjusts_reactive": ("user", grid.adjusts_reactive[chooses]),
             "demand_active": by_period(demand_active, "bus"),
             "demand_reactive": by_period(demand_reactive, "bus"),
-            "given_utility": by_period(periods.utility(periods.active_low * ~grid.adjusts_active)),
+            "given_utility": by_period(given_utility(grid, periods)),
             "energy_price": by_period(periods.energy_price),
             "reactive_price": by_period(periods.reactive_price),
         },
@@ -83,6 +83,11 @@ def given_demand(grid: Grid, periods: Periods) -> tuple[Array, Array]:
         grid.by_bus(periods.active_low * ~grid.adjusts_active),
         grid.by_bus(periods.reactive_low * ~grid.adjusts_reactive),
     )
+
+
+def given_utility(grid: Grid, periods: Periods) -> Array:
+    """The part of each period's welfare that the market cannot change."""
+    return periods.utility(periods.active_low * ~grid.adjusts_active)
 
 
 def over(data: xr.Dataset, *dims: str) -> list[pd.Index]:

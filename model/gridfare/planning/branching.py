@@ -31,8 +31,8 @@ def branch_and_bound(search: Search) -> Iterator[None]:
     Where the surplus has no bound, this only tries plans in the order of their net welfare.
     It yields after each step.
     """
-    grid, can_bound = search.runner.study.grid, _has_surplus_bound(search)
-    everything = Box(tuple(grid.smallest_step.tolist()), tuple(grid.largest_step.tolist()))
+    study, can_bound = search.runner.study, _has_surplus_bound(search)
+    everything = Box(study.smallest_plan, study.largest_plan)
     heap, pruned = [_Node(-search.propose().bound, everything)], -np.inf
     while heap and -heap[0].priority > search.target and (can_bound or search.runner.is_patient):
         node = heapq.heappop(heap)

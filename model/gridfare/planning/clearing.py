@@ -6,6 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from gridfare.errors import SolverError
+from gridfare.formulation.labelled import given_utility
 from gridfare.grid import Array, Periods, PowerFlow, power_flow
 from gridfare.planning.elastic import least_violation
 from gridfare.planning.template import FAR, Market
@@ -84,7 +85,7 @@ def clear_periods(market: Market, periods: Periods, solvers: Solvers) -> Cleared
 
     found = solvers.solve_each(market.program, objectives / scale, rhs)
     x = np.array([solution.x for solution in found])
-    given = periods.utility(periods.active_low * ~market.grid.adjusts_active)
+    given = given_utility(market.grid, periods)
     relaxed_welfare = (objectives * x).sum(axis=1) + given
     state = np.full(len(periods), State.EXACT)
 

@@ -40,7 +40,7 @@ def find_feasible(search: Search) -> bool:
 
     Cuts close in on the feasible plans from outside, so after a few tries they get a margin.
     """
-    tries, largest = 0, tuple(search.runner.study.grid.largest_step.tolist())
+    tries, largest = 0, search.runner.study.largest_plan
     while not search.known:
         cuts, tries = search.feasibility_cuts, tries + 1
         margin = _FIRST_MARGIN * 2.0 ** min(tries - _PLAIN_TRIES, 5) * (tries >= _PLAIN_TRIES)

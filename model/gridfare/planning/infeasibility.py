@@ -34,7 +34,7 @@ def not_cleared(runner: Runner, plan: Plan, positions: Indices) -> InfeasibleErr
 def no_plan(search: Search) -> InfeasibleError:
     """The error for a search that has run out of plans."""
     runner, grid = search.runner, search.runner.study.grid
-    as_it_stands = _first_breaches(runner, search.horizon, tuple(grid.smallest_step.tolist()))
+    as_it_stands = _first_breaches(runner, search.horizon, runner.study.smallest_plan)
     if as_it_stands is None:
         return InfeasibleError(
             "the grid is feasible as it stands, but the rules on expansions allow no feasible plan"
@@ -47,7 +47,7 @@ def no_plan(search: Search) -> InfeasibleError:
 
 def _no_cure(search: Search) -> str:
     verdict = "No allowed expansion " + ("was found to cure" if search.has_doubts else "cures")
-    largest = tuple(search.runner.study.grid.largest_step.tolist())
+    largest = search.runner.study.largest_plan
     if left := _first_breaches(search.runner, search.horizon, largest):
         return f"{verdict} it. With every candidate line at its largest step:\n{left[0]}"
     return f"{verdict} it. A larger one would, but the budget or the rules forbid it."

@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gridfare.formulation.labelled import given_utility
 from gridfare.grid import Array, Enclosure
 from gridfare.planning.clearing import Cleared
 from gridfare.planning.template import LINE_LIMITS
@@ -57,7 +58,7 @@ class Lagrangian:
         rhs[
             :, np.concatenate([rows[rows >= 0] for rows in map(self._market.rows, LINE_LIMITS)])
         ] = 0
-        given = cleared.periods.utility(cleared.periods.active_low * ~grid.adjusts_active)
+        given = given_utility(grid, cleared.periods)
         by_voltage = self._gain("voltage") + grid.tree.onto_sender(self._copy_price)
         return (
             (cleared.duals * rhs).sum(axis=1)

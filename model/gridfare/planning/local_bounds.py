@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridfare.formulation.market import KINDS
 from gridfare.grid import Array, Enclosure, Periods, Span, enclose_market
 from gridfare.planning.clearing import Cleared, State
 from gridfare.planning.lagrangian import Lagrangian
@@ -68,7 +69,7 @@ def _narrowing_bound(cleared: Cleared) -> Array:
 
 def _narrowed(cleared: Cleared, periods: Periods, room: Array) -> Periods:
     market, ends = cleared.market, {}
-    for kind in ("active", "reactive"):
+    for kind in KINDS:
         low, high = getattr(periods, f"{kind}_low"), getattr(periods, f"{kind}_high")
         keenness = market.by_user(
             market.dual(f"{kind}_high", cleared.duals) - market.dual(f"{kind}_low", cleared.duals)

@@ -47,7 +47,7 @@ class Proposal(NamedTuple):
 
 class Master:
     def __init__(self, study: Study, planner: Planner, groups: int, rules: Rules | None) -> None:
-        self._study, self._planner, self._groups = study, planner, groups
+        self._study, self._groups = study, groups
         self._unit = _UNIT * planner.turnover
         with strict_semantics():
             model = linopy.Model()

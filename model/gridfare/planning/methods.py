@@ -58,8 +58,7 @@ def find_plan(
 def clear_given(runner: Runner) -> tuple[Settlement, Verdict]:
     """Settle the only plan that the study offers."""
     study, planner = runner.study, Planner(runner.study)
-    plan = tuple(study.grid.smallest_step.tolist())
-    settled = settle(runner, planner, Horizon.of(study), plan)
+    settled = settle(runner, planner, Horizon.of(study), study.smallest_plan)
     objective, ceiling = settled.worth.objective, settled.worth.ceiling
     solver = study.solvers.label("clear")
     return settled, Verdict("clear", solver, ceiling, planner.is_proved(objective, ceiling))

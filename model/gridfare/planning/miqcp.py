@@ -74,7 +74,7 @@ def solve_miqcp(search: Search) -> bool:
         if not find_feasible(search):
             return True
         big_ms = BigMs(study.grid, periods)
-        _probe(study, big_ms, [search.best.plan, tuple(study.grid.largest_step.tolist())])
+        _probe(study, big_ms, [search.best.plan, study.largest_plan])
         while True:
             bound = _close_gap(search, single_level(study, search.rules, big_ms))
             if any(worth.ceiling > worth.objective for worth in search.known.values()):

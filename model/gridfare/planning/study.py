@@ -33,6 +33,14 @@ class Study:
         template = Template.build(grid, read_periods(case, grid, np.array([0])))
         return cls(case, grid, template, solvers)
 
+    @property
+    def smallest_plan(self) -> Plan:
+        return tuple(self.grid.smallest_step.tolist())
+
+    @property
+    def largest_plan(self) -> Plan:
+        return tuple(self.grid.largest_step.tolist())
+
     def periods(self, positions: Indices) -> Periods:
         return read_periods(self.case, self.grid, positions)
 
